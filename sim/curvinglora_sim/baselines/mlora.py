@@ -13,9 +13,9 @@ import numpy as np
 from scipy import fft
 
 from curvinglora.arrays import Ints, Samples
-from curvinglora.phy.frame import Frame
-from curvinglora.phy.waveform import base_chirp, phasors, symbol_turns
+from curvinglora.phy.waveform import base_chirp
 from curvinglora_sim.baselines.air import Air, Sampler, Timing
+from curvinglora_sim.baselines.cancelling import cancel_pilots, cancel_symbol
 
 # A value stays in the running if the leading part makes it at least a thousandth as likely as the likeliest.
 _DOUBT_NATS = math.log(1000)
@@ -24,7 +24,7 @@ _DOUBT_NATS = math.log(1000)
 def mlora(samples: Samples, rate: float, timings: Sequence[Timing]) -> list[Ints]:
     air = Air(samples, rate, timings)
     for timing in timings:
-        _cancel_pilots(air, timing)
+        cancel_pilots(air, timing)
     samplers = [Sampler(air, timing) for timing in timings]
     downchirps = [base_chirp(timing.link.shape, timing.link.sf).conj() for timing in timings]
     queue = sorted(
@@ -37,7 +37,7 @@ def mlora(samples: Samples, rate: float, timings: Sequence[Timing]) -> list[Ints
     for (start, packet, index), next_start in zip(queue, next_starts, strict=True):
         tone = samplers[packet].chips(np.array([start]))[0] * downchirps[packet]
         decided[packet][index] = value = _identify(tone, round((next_start - start) / air.over))
-        _cancel_symbol(air, timings[packet], start, value)
+        cancel_symbol(air, timings[packet], start, value)
     return decided
 
 
@@ -51,28 +51,3 @@ def _identify(tone: Samples, free_chips: int) -> int:
     best = explained.max()
     noise_power = max(0.0, np.vdot(lead, lead).real - best) / (len(lead) - 1)
     return int((whole * (explained >= best - _DOUBT_NATS * noise_power)).argmax())
-
-
-def _cancel_symbol(air: Air, timing: Timing, start: float, value: int) -> None:
-    first = math.ceil(start)
-    since = np.arange(air.symbol_samples) + (first - start)
-    turns = symbol_turns(timing.link.shape, timing.link.sf, value, since / air.samples_per_chip(timing))
-    _subtract(air.samples[first : first + len(since)], phasors(turns + timing.cfo_hz / air.rate * since))
-
-
-def _cancel_pilots(air: Air, timing: Timing) -> None:
-    """The preamble, sync word and delimiter are known, so they never stand in a symbol's way."""
-    pilots = Frame([], timing.link)
-    start = float(air.position(timing, 0))
-    first = math.ceil(start)
-    since = np.arange(first, math.ceil(air.position(timing, pilots.chips)), dtype=np.float64) - start
-    rebuilt = pilots.at(since / air.samples_per_chip(timing)) * phasors(timing.cfo_hz / air.rate * since)
-    heard = air.samples[first : first + len(since)]
-    for begin in range(0, len(since), air.symbol_samples):
-        part = slice(begin, begin + air.symbol_samples)
-        _subtract(heard[part], rebuilt[part])
-
-
-def _subtract(heard: Samples, chirp: Samples) -> None:
-    """At the amplitude and phase that leave the least behind."""
-    heard -= np.vdot(chirp, heard) / len(chirp) * chirp

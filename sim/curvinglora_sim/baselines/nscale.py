@@ -1,14 +1,14 @@
 """A reimplementation of NScale (Tong, Wang and Liu, MobiSys 2020): peaks go to packets by where they lie in time.
 
-In a window that is aligned with no packet, each chirp fills one end. Under a rising ramp its peak grows by the ramp's
-mean over that part, which tells the end and the length. A segment's `place` is the sum of its two edges, in samples:
-up to one window for a segment at the front, and from one to two windows for one at the back.
+Windows that are aligned with no packet cut each symbol into two segments. `segments` finds them and their edges. Here
+each is given to a packet whose symbols have that edge, and each symbol is read from its two segments together.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
@@ -16,47 +16,94 @@ from scipy import fft
 from curvinglora.arrays import Floats, Ints, Samples
 from curvinglora.errors import CurvingLoRaError
 from curvinglora.phy.shapes import LINEAR
-from curvinglora.phy.waveform import base_chirp, phasors
+from curvinglora.phy.waveform import base_chirp
 from curvinglora_sim.baselines.air import Air, Timing
+from curvinglora_sim.baselines.cancelling import cancel_pilots
+from curvinglora_sim.baselines.lorawan import bin_heights
+from curvinglora_sim.baselines.segments import EDGE_REACH, Peeler, Segment
 
-_RAMP_RISE = 0.2
-# With a parabola through the top three points, this finds a lone peak to a fiftieth of a bin.
-_PADDING = 2
-# Other peaks' side lobes disturb the ratio, so the edge is refined within this share of a window, either way.
-_EDGE_REACH = 1 / 8
 # Windows that are worked on together: their temporaries stay in cache.
 _BATCH_SAMPLES = 1 << 15
+
+
+class _Slot(NamedTuple):
+    """Where in a window a packet must have a segment.
+
+    `heights` are the bins of the whole symbol that it is part of, and `shift_bins` leads there from the window's bins.
+    """
+
+    packet: int
+    place: int
+    heights: Floats
+    shift_bins: float
+
+    def paired_height(self, segment: Segment) -> float:
+        """The peak that `segment` makes with whatever has its frequency in this symbol's other window."""
+        return float(self.heights[round(segment.frequency_bins + self.shift_bins) % len(self.heights)])
 
 
 def nscale(samples: Samples, rate: float, timings: Sequence[Timing]) -> list[Ints]:
     if any(timing.link.shape != LINEAR for timing in timings):
         raise CurvingLoRaError("NScale works on linear chirps only")
     air, link = Air(samples, rate, timings), timings[0].link
-    size = air.symbol_samples
+    for timing in timings:
+        cancel_pilots(air, timing)
     most_cfo_hz = max(abs(timing.cfo_hz) for timing in timings)
-    windows = _windows(air, link.bw / 2 + most_cfo_hz) * base_chirp(LINEAR, link.sf, air.over).conj()
-    starts = [air.symbol_starts(timing) for timing in timings]
-    # Each packet on the air puts two segments in a window.
-    counts = np.zeros(len(windows), np.int64)
-    for timing, own in zip(timings, starts, strict=True):
-        counts[int(air.position(timing, 0)) // size : int(own[-1]) // size + 2] += 2
-    places, bins = np.full((2, len(windows), counts.max()), np.inf)
-    peeler = _Peeler(link.chips, air.over, most_cfo_hz * link.symbol_s)
-    for batch in np.array_split(np.arange(len(windows)), math.ceil(windows.size / _BATCH_SAMPLES)):
-        left = windows[batch]
-        for rank in range(counts[batch].max(initial=0)):
-            busy = counts[batch] > rank
-            batch, left = batch[busy], left[busy]
-            places[batch, rank], bins[batch, rank] = peeler.peel(left)
+    upchirp = base_chirp(LINEAR, link.sf, air.over)
+    windows = _windows(air, link.bw / 2 + most_cfo_hz) * upchirp.conj()
+    slots = _slots(air, timings, len(windows))
+    owned: list[list[tuple[int, Segment]]] = [[] for _ in timings]
+    peeler = Peeler(link.chips, air.over, most_cfo_hz * link.symbol_s)
+    for window, segment in _peel(windows, np.array([len(some) for some in slots]), peeler):
+        owned[_owner(segment, slots[window], air.symbol_samples)].append((window, segment))
+    # A packet is read from what is left with its own segments put back: the air without the other packets' segments.
+    heard = air.samples[: windows.size].reshape(windows.shape)
     decided = []
-    for timing, own in zip(timings, starts, strict=True):
-        # The window that holds the longer part of each symbol, and how late in it the symbol starts.
-        window = np.rint(own / size).astype(np.int64)
-        late = own - window * size
-        nearest = np.abs(places[window] - (size + late)[:, None]).argmin(axis=1)
-        values = bins[window, nearest] + late / air.over - timing.cfo_hz * link.symbol_s
-        decided.append(np.rint(values).astype(np.int64) % link.chips)
+    for timing, segments in zip(timings, owned, strict=True):
+        first, last = air.symbol_starts(timing)[[0, -1]].astype(np.int64) // air.symbol_samples
+        # The last symbol ends in the next window, and the channel filter reaches into one more on each side.
+        span = slice(first - 1, last + 3)
+        heard[span] = windows[span]
+        for window, segment in segments:
+            heard[window, segment.first : segment.end] += segment.rebuilt
+        heard[span] *= upchirp
+        decided.append(bin_heights(air, timing).argmax(axis=1))
     return decided
+
+
+def _slots(air: Air, timings: Sequence[Timing], windows: int) -> list[list[_Slot]]:
+    """For each window. A symbol fills the back of one and the front of the next."""
+    slots: list[list[_Slot]] = [[] for _ in range(windows)]
+    size = air.symbol_samples
+    for packet, timing in enumerate(timings):
+        for start, heights in zip(air.symbol_starts(timing).tolist(), bin_heights(air, timing), strict=True):
+            window, edge = divmod(round(start), size)
+            shift_bins = (start - window * size) / air.over - timing.cfo_hz * timing.link.symbol_s
+            slots[window].append(_Slot(packet, size + edge, heights, shift_bins))
+            slots[window + 1].append(_Slot(packet, edge, heights, shift_bins))
+    return slots
+
+
+def _peel(windows: Samples, counts: Ints, peeler: Peeler) -> Iterator[tuple[int, Segment]]:
+    """Take so many segments out of each window, the highest peak first."""
+    for batch in np.array_split(np.arange(len(windows)), math.ceil(windows.size / _BATCH_SAMPLES)):
+        for rank in range(counts[batch].max(initial=0)):
+            busy = batch[counts[batch] > rank]
+            left = windows[busy]
+            segments = peeler.peel(left)
+            windows[busy] = left
+            yield from zip(busy.tolist(), segments, strict=True)
+
+
+def _owner(segment: Segment, slots: Sequence[_Slot], size: int) -> int:
+    """The packet whose edge the segment has. Among several, or none, it is the one in which it pairs best.
+
+    Successive values within a few bins of each other make one peak that fills the window, and shows no edge at all.
+    """
+    reach = EDGE_REACH * size
+    has_edge = abs(segment.place - size) > reach
+    near = [slot for slot in slots if has_edge and abs(slot.place - segment.place) <= reach]
+    return max(near or slots, key=lambda slot: slot.paired_height(segment)).packet
 
 
 def _windows(air: Air, cutoff_hz: float) -> Samples:
@@ -66,62 +113,3 @@ def _windows(air: Air, cutoff_hz: float) -> Samples:
     spectrum[np.abs(fft.fftfreq(length, 1 / air.rate)) > cutoff_hz] = 0
     rows = len(air.samples) // air.symbol_samples
     return np.asarray(fft.ifft(spectrum)[: rows * air.symbol_samples].reshape(rows, -1))
-
-
-class _Peeler:
-    """A dechirped segment is a tone until its chirp wraps, and a bandwidth lower from there on."""
-
-    def __init__(self, chips: int, over: int, most_cfo_bins: float) -> None:
-        self._chips, self._over, self._size = chips, over, chips * over
-        self._time = np.arange(self._size)
-        self._band_up = phasors(self._time / over)
-        self._ramp = (1 + _RAMP_RISE * self._time / self._size).astype(np.complex64)
-        # A CFO moves the wrap by a chip a bin.
-        wrap_reach, edge_reach = over * math.ceil(most_cfo_bins + 1), round(_EDGE_REACH * self._size)
-        self._wrap_shifts = np.arange(-wrap_reach, wrap_reach + 1)
-        self._edge_shifts = np.arange(-edge_reach, edge_reach + 1, over)
-
-    def peel(self, windows: Samples) -> tuple[Ints, Floats]:
-        """Subtract from each window the segment with the highest peak. Returns their places and frequencies in bins."""
-        bins = self._highest_peaks(windows)
-        tones = phasors(np.outer(bins / self._size, self._time))
-        before = windows * tones.conj()
-        pieces = np.stack([before, before * self._band_up])
-        sums = np.zeros((*pieces.shape[:2], self._size + 1), np.complex64)
-        np.cumsum(pieces, axis=2, out=sums[..., 1:])
-        plain, ramped = np.abs(sums[..., -1]).sum(axis=0), np.abs(pieces @ self._ramp).sum(axis=0)
-        centres = ((ramped / np.maximum(plain, np.finfo(np.float32).tiny) - 1) / _RAMP_RISE).clip(0, 1)
-        places = np.rint(2 * self._size * centres).astype(np.int64)[:, None]
-        wraps = np.rint((self._chips - bins) * self._over).astype(np.int64)[:, None] + self._wrap_shifts
-        wraps = self._best(wraps, self._fit(sums, places, wraps))
-        places = self._best(places + self._edge_shifts, self._fit(sums, places + self._edge_shifts, wraps))
-        first, wrap, end = self._edges(places, wraps)
-        for row, (low, middle, high) in enumerate(np.hstack([first, wrap, end]).tolist()):
-            for piece, part in enumerate((slice(low, middle), slice(middle, high))):
-                gain = (sums[piece, row, part.stop] - sums[piece, row, part.start]) / max(1, part.stop - part.start)
-                windows[row, part] -= gain * tones[row, part] * (self._band_up[part].conj() if piece else 1)
-        return (first + end)[:, 0], bins
-
-    def _highest_peaks(self, windows: Samples) -> Floats:
-        points = _PADDING * self._chips
-        spectra = np.abs(fft.fft(windows, _PADDING * self._size))
-        heights = spectra[:, :points] + spectra[:, -points:]
-        top = heights.argmax(axis=1)
-        left, middle, right = np.take_along_axis(heights, (top[:, None] + [-1, 0, 1]) % points, axis=1).T
-        bend = np.maximum(2 * middle - left - right, np.finfo(np.float32).tiny)
-        return np.asarray((top + (right - left) / (2 * bend)) / _PADDING)
-
-    def _edges(self, places: Ints, wraps: Ints) -> tuple[Ints, Ints, Ints]:
-        first, end = (places - self._size).clip(0, self._size - 1), places.clip(1, self._size)
-        return first, np.clip(wraps, first, end), end
-
-    def _fit(self, sums: Samples, places: Ints, wraps: Ints) -> Floats:
-        """The energy that a segment with these edges would take out of its window."""
-        first, wrap, end = self._edges(places, wraps)
-        rows = np.arange(len(places))[:, None]
-        height = np.abs(sums[0, rows, wrap] - sums[0, rows, first]) + np.abs(sums[1, rows, end] - sums[1, rows, wrap])
-        return np.asarray(height**2 / (end - first))
-
-    @staticmethod
-    def _best(candidates: Ints, fits: Floats) -> Ints:
-        return np.take_along_axis(candidates, fits.argmax(axis=1)[:, None], axis=1)

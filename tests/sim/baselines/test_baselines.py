@@ -4,13 +4,18 @@ import numpy as np
 import pytest
 
 from curvinglora import CurvingLoRaError, Link
+from curvinglora.phy.coding import decode_symbols
 from curvinglora_sim.baselines import Timing, largest_bin, mlora, nscale
 from curvinglora_sim.channel import Transmission, render
 from curvinglora_sim.evaluation.theory import symbol_error_rate
+from curvinglora_sim.evaluation.trials.traffic import CAMPUS
+from curvinglora_sim.scenes import bursts
 
 RATE = 250e3
 LINK = Link(sf=9, shape="linear")
 BASELINES = [largest_bin, mlora, nscale]
+# In a window that is out of step with the packet, each pair of these makes one peak.
+ALIKE = [value + step for value, last in ((40, 0), (300, 1), (170, 2), (505, 0), (420, 3)) for step in (0, last)] * 2
 
 
 def packet(start_symbols, snr_db, cfo_hz=0.0, link=LINK, count=40, **more):
@@ -24,12 +29,44 @@ def error_rates(baseline, sent, rate=RATE):
     return [float(np.mean(symbols != one.sent_symbols)) for symbols, one in zip(decided, sent, strict=True)]
 
 
+def scene(together, count, snr_db, sf=8):
+    return bursts(together, replace(LINK, sf=sf), count=count, snr_db=snr_db, spread=0.2, impairments=CAMPUS)
+
+
+def delivered(baseline, sent):
+    decided = baseline(render(sent, RATE), RATE, [Timing.of(one) for one in sent])
+    return sum(
+        decode_symbols(symbols.tolist(), len(one.payload), one.link) == (one.payload, True)
+        for symbols, one in zip(decided, sent, strict=True)
+    )
+
+
 @pytest.mark.parametrize("rate", [250e3, 1e6])
 @pytest.mark.parametrize("baseline", BASELINES)
 def test_a_lone_packet_is_read_at_any_timing_cfo_and_clock(baseline, rate):
-    # Neighbours differ widely: NScale sees two values within a few bins of each other as one peak.
-    sent = replace(packet(1.3217, 0, -7300.0, clock_ppm=-40.0), symbols=[197 * n % LINK.chips for n in range(40)])
-    assert error_rates(baseline, [sent], rate) == [0]
+    assert error_rates(baseline, [packet(1.3217, 0, -7300.0, clock_ppm=-40.0)], rate) == [0]
+
+
+@pytest.mark.parametrize("start_symbols", [1.0, 1.25, 1.4, 1.75])
+@pytest.mark.parametrize("baseline", BASELINES)
+def test_a_lone_packet_is_read_when_successive_values_are_alike(baseline, start_symbols):
+    sent = replace(packet(start_symbols, 10, 2100.0), symbols=ALIKE)
+    assert error_rates(baseline, [sent]) == [0]
+
+
+@pytest.mark.parametrize("baseline", [mlora, nscale])
+def test_lone_packets_at_the_edge_of_sensitivity_arrive_as_under_lorawan(baseline):
+    sent = scene(1, 40, -11.0)
+    under_lorawan = delivered(largest_bin, sent)
+    assert 20 < under_lorawan < 40
+    assert delivered(baseline, sent) >= under_lorawan - 1
+
+
+@pytest.mark.parametrize("together", [2, 3])
+@pytest.mark.parametrize("baseline", [mlora, nscale])
+def test_more_of_two_or_three_packets_pass_their_crc_than_under_lorawan(baseline, together):
+    sent = scene(together, 60 // together, (-5.0, 15.0), sf=9)
+    assert delivered(baseline, sent) >= 1.25 * delivered(largest_bin, sent)
 
 
 def test_the_largest_bin_loses_nothing_against_theory():
@@ -65,8 +102,16 @@ def test_nscale_sorts_three_packets_below_the_noise():
     assert max(error_rates(nscale, sent)) <= 0.1
 
 
+def test_nscale_gives_a_merged_peak_to_the_packet_that_sent_it():
+    # The weaker packet's edges are the nearer to the window's, and so to those of a peak that fills it.
+    sent = [replace(packet(1.25, 20, 2100.0), symbols=ALIKE), packet(1.8, 12, -4000.0, count=len(ALIKE))]
+    assert error_rates(largest_bin, sent)[1] > 0.5
+    assert error_rates(nscale, sent) == [0, 0]
+
+
 def test_nscale_cannot_tell_aligned_packets_apart():
-    assert sum(error_rates(nscale, [packet(1.3, 10), packet(2.3, 10, 3000.0)])) > 0.7
+    twelve_bins_hz = 12 / LINK.symbol_s
+    assert sum(error_rates(nscale, [packet(1.3, 10), packet(2.3, 10, twelve_bins_hz)])) > 0.7
 
 
 @pytest.mark.parametrize("baseline", BASELINES)
