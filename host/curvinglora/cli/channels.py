@@ -160,9 +160,15 @@ def settings_of(channels: Sequence[Options], rate: float) -> list[Settings]:
 
 
 def listener(
-    channels: Sequence[Options], rate: float, *, ordered: bool = True, jobs: int | None = None, stored: bool = False
+    channels: Sequence[Options],
+    rate: float,
+    *,
+    ordered: bool = True,
+    jobs: int | None = None,
+    stored: bool = False,
+    live: bool = False,
 ) -> Channels:
     """This loads the receiver, which takes a second: make every refusal first."""
     from curvinglora.receiver.channels import Channels
 
-    return Channels(settings_of(channels, rate), ordered=ordered, jobs=jobs, stored=stored)
+    return Channels(settings_of(channels, rate), ordered=ordered, jobs=jobs, stored=stored, live=live)

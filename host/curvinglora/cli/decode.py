@@ -34,6 +34,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     files.add_live_flag(group)
     group = output.add_flags(parser)
+    output.add_order_flag(group)
     group.add_argument("--annotate", action="store_true", help="write the packets into the file's SigMF metadata")
     group.add_argument("--score", action="store_true", help="then compare them with what that metadata says was sent")
     scanning.add_flag(channels.add_flags(parser))
@@ -89,7 +90,7 @@ def _decode(
         if keep:
             kept.append(packet)
 
-    stored = not recording.piped
+    stored, ordered = not recording.piped, not args.unordered
     if args.live:
         warm_up()
     with ExitStack() as stack:
@@ -100,9 +101,11 @@ def _decode(
         heard_s = 0.0
         for leg, chunks in by_leg(planned, progress.over(adviser.over(recording.chunks()))):
             receiver = (
-                scanning.listener(args, leg.rate, ordered=not args.live)
+                scanning.listener(args, leg.rate, ordered=ordered and not args.live)
                 if args.scan
-                else channels.listener(leg.channels, leg.rate, ordered=not args.live, jobs=args.jobs, stored=stored)
+                else channels.listener(
+                    leg.channels, leg.rate, ordered=ordered, jobs=args.jobs, stored=stored, live=args.live
+                )
             )
             arrivals: Iterable[Arrival] = read_ahead(chunks, leg.rate) if args.live else map(Arrival, chunks)
             heard_s += listen(receiver, clock.over(arrivals), partial(deliver, leg), tally=tally) / leg.rate

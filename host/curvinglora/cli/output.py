@@ -29,6 +29,14 @@ def add_flags(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:
     return group
 
 
+def add_order_flag(group: argparse._ArgumentGroup) -> None:
+    group.add_argument(
+        "--unordered",
+        action="store_true",
+        help="print each sound packet at once, without waiting for those that began before it",
+    )
+
+
 def check(args: argparse.Namespace) -> None:
     if args.pcap is None:
         return

@@ -28,6 +28,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--duration", type=values.seconds, metavar="TIME", help="after this much signal, such as 10min")
     group.add_argument("--count", type=values.positive_whole, help="after this many sound packets")
     group = output.add_flags(parser)
+    output.add_order_flag(group)
     group.add_argument("--record", metavar="FILE", help="also save the samples as SigMF, such as run.sigmf-meta")
     group.add_argument("--format", choices=("cs16", "cf32"), help="how --record stores them (default: cs16)")
     scanning.add_flag(channels.add_flags(parser))
@@ -58,7 +59,7 @@ def run(args: argparse.Namespace) -> int:
         receiver: Listener
         if scan is None:
             chosen = channels.chosen(args, rate, stream.tuning.frequency_hz)
-            receiver = channels.listener(chosen, rate, ordered=False, jobs=args.jobs)
+            receiver = channels.listener(chosen, rate, ordered=not args.unordered, jobs=args.jobs, live=True)
         else:
             chosen = Scope.checked(rate, **scan).channels
             receiver = scanning.listener(args, rate, ordered=False)

@@ -40,7 +40,7 @@ class Channels:
 
     Each of `receivers` gives only its settings. Without `ordered`, a packet does not wait for a longer one that began
     before it. With `stored`, more samples or the end are sure to follow at once, so `feed` need not wait for workers,
-    and a packet may come some calls later.
+    and a packet may come some calls later. With `live`, or without `ordered`, workers start at once.
     """
 
     def __init__(
@@ -50,6 +50,7 @@ class Channels:
         ordered: bool = True,
         jobs: int | None = None,
         stored: bool = False,
+        live: bool = False,
     ) -> None:
         jobs, channels = checked_jobs(jobs), [one if isinstance(one, Settings) else one.settings for one in receivers]
         self._merges, self._ordered, self._stored = len(channels) > 1, ordered, stored
@@ -73,10 +74,10 @@ class Channels:
         self._began_s, self._bank_s, self._counted_s = time.thread_time(), 0.0, 0.0
         if not ordered:
             bank.release_promptly()
-            if self._may_start:
-                # Such a stream is live, and can better afford this before it starts.
-                jit.load(rare=True)
-                self._start_workers(bank)
+        if self._may_start and (live or not ordered):
+            # A live stream can better afford this before it starts.
+            jit.load(rare=True)
+            self._start_workers(bank)
 
     @property
     def shed(self) -> int:

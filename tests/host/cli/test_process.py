@@ -94,6 +94,15 @@ def test_a_live_pipe_that_has_gone_silent_can_be_stopped():
         assert complaints(process) == []
 
 
+@pytest.mark.parametrize(("flags", "lengths"), [([], [255, 5]), (["--unordered"], [5, 255])])
+def test_a_live_pipe_keeps_the_order_of_start_unless_told_not_to(flags, lengths):
+    samples, short = padded_frame(bytes(255)), padded_frame(b"short", shape="sine1")
+    samples[10_000 : 10_000 + len(short)] += short
+    with piped("decode", "-", "--live", "--format", "cu8", *FLAGS, "--json", *flags) as process:
+        out, _ = process.communicate(RAW["cu8"].pack(np.concatenate([samples, QUIET])), PATIENCE_S)
+    assert [len(bytes.fromhex(json.loads(line)["payload"])) for line in out.splitlines()] == lengths
+
+
 def test_a_closed_pipe_ends_quietly():
     with piped("decode", "-", "--format", "cu8", *FLAGS) as process:
         process.stdout.close()

@@ -19,6 +19,7 @@ from curvinglora_sim.n210 import Emulator, Fault, Playback, enter_private_networ
 
 RECEIVE = ["receive", "--device", f"usrp:{ADDRESS}", "--json"]
 CHEAPLY = [*RECEIVE, "--rate", RATE, "--sf", 7]
+LONG, SHORT = bytes(range(255)), b"short"
 
 
 def played(tmp_path, transmissions, rate=RATE):
@@ -31,11 +32,6 @@ def called(capsys, *words):
     status = main([str(word) for word in words])
     out, said = capsys.readouterr()
     return status, [json.loads(line) for line in out.splitlines()], said
-
-
-def by_start(packets):
-    """From a radio they come as they end."""
-    return sorted(packets, key=lambda packet: packet["sample"])
 
 
 def valid_recording(path):
@@ -69,10 +65,16 @@ def test_twelve_colliding_packets_are_decoded_live(tmp_path):
     with Emulator(playback=played(tmp_path, sent, 1e6)):
         status, packets, said = finish(start(*RECEIVE, "--duration", 0.7))
     assert status == 0
-    assert [packet["payload"] for packet in by_start(packets) if packet["crc_ok"]] == [
-        each.payload.hex() for each in sent
-    ]
+    assert [packet["payload"] for packet in packets if packet["crc_ok"]] == [each.payload.hex() for each in sent]
     assert "no sample lost" in said
+
+
+@pytest.mark.parametrize(("flags", "order"), [([], [LONG, SHORT]), (["--unordered"], [SHORT, LONG])])
+@isolated
+def test_a_short_packet_waits_for_a_long_one_that_began_first_unless_told_not_to(flags, order, tmp_path, capsys):
+    with Emulator(playback=played(tmp_path, [uplink(LONG), uplink(SHORT, start_s=0.05, shape="sine1")])):
+        status, packets, _ = called(capsys, *CHEAPLY, "--duration", 0.6, *flags)
+    assert (status, [bytes.fromhex(packet["payload"]) for packet in packets]) == (0, order)
 
 
 @isolated
@@ -81,10 +83,10 @@ def test_a_region_tunes_the_radio_and_its_channels_go_to_wireshark(tmp_path, cap
     with Emulator(playback=played(tmp_path, sent, 2e6), speed=0.1):
         words = [*RECEIVE, "--region", "EU868", "--duration", 0.11, "--pcap", tmp_path / "a.pcap"]
         status, packets, said = called(capsys, *words)
-    assert (status, [packet["frequency_hz"] for packet in by_start(packets)]) == (0, [867.1e6, 868.5e6])
+    assert (status, [packet["frequency_hz"] for packet in packets]) == (0, [867.1e6, 868.5e6])
     assert "867.8 MHz, 2 MS/s" in said
     rows = dissected(need_tool, tmp_path / "a.pcap", "loratap.channel.frequency", "frame.time_epoch")
-    assert sorted(frequency for frequency, _ in rows) == ["867100000", "868500000"]
+    assert [frequency for frequency, _ in rows] == ["867100000", "868500000"]
     assert float(rows[0][1]) == pytest.approx(time.time(), abs=600)
 
 
