@@ -94,7 +94,7 @@ def start(*words, **how):
 def finish(process):
     """Its status, the JSON objects that it printed, and its standard error."""
     out, err = process.communicate()
-    assert "Traceback" not in (err or "")
+    assert "Traceback" not in (err or ""), err
     return process.returncode, [json.loads(line) for line in out.splitlines()], err
 
 

@@ -11,6 +11,7 @@ from pamoja.lora import plan_for
 from pamoja.raw import LorawanDevice
 from support.files import run_command
 from support.gateway import GATEWAY_ID, TIMEOUT_S, NetworkServer, dissected, global_conf, pull_resp, uplink
+from support.patient import PatientEmulator
 from support.radio import ADDRESS, finish, isolated, start
 
 from curvinglora import decode, encode
@@ -86,7 +87,8 @@ def test_devices_join_through_an_n210_and_their_colliding_curved_uplinks_decrypt
     devices = [LorawanDevice(bytes([number]) * 8, APP_EUI, APP_KEY) for number in (1, 2, 3)]
     shapes = ("quadratic1", "quartic2", "sine1")
     emitted = queue.Queue()
-    with Emulator(speed=0.7, on_emission=emitted.put) as emulator, NetworkServer() as server:
+    with PatientEmulator(speed=0.7, on_emission=emitted.put) as emulator, NetworkServer() as server:
+        emulator.allow()
         words = ["gateway", "--device", ADDRESS, "--region", "US915", "--frequency", "904M", "--rate", RATE, "--sf", 7]
         gateway = start(*words, *server.flags, "--json", "--pcap", tmp_path / "air.pcap")
         assert emulator.wait_until_receiving(TIMEOUT_S)
@@ -97,6 +99,8 @@ def test_devices_join_through_an_n210_and_their_colliding_curved_uplinks_decrypt
             shape = ("linear", *shapes)[number]
             requests.append(uplink(device.join_request(number), 200e3 * (number % 2), 0.1 + 0.6 * number, shape=shape))
         origin_s = emulator.add(requests, 903.9e6)
+        # Once the requests have gone by, the clock moves only as the gateway reads it, until all its answers have left.
+        emulator.allowed_s = origin_s + 2
         for _ in devices:
             accept = network.uplink(*server.take(1)).accept
             assert server.ask(accept) == "NONE"
@@ -123,6 +127,7 @@ def test_devices_join_through_an_n210_and_their_colliding_curved_uplinks_decrypt
         ]
         assert colliding[-1].start_s < colliding[0].end_s
         emulator.add(colliding, 904.1e6)
+        emulator.allow()
         events = [network.uplink(rxpk) for rxpk in server.take(3)]
         assert {event.dev_addr: event.payload for event in events} == readings
         gateway.send_signal(signal.SIGINT)

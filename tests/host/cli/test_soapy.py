@@ -4,11 +4,11 @@ import signal
 import pytest
 from support.files import read, run_command
 from support.gateway import NetworkServer, pull_resp, uplink
+from support.patient import PatientEmulator
 from support.radio import LEAD_S, RATE, finish, isolated, start
 from support.soapy import THROUGH_UHD, soapy
 
 from curvinglora import decode
-from curvinglora_sim.n210 import Emulator
 
 __all__ = ["soapy"]
 
@@ -47,7 +47,7 @@ def test_a_hackrf_transmits(soapy, capsys):
 @isolated
 def test_a_usrp_transmits_and_one_that_goes_gets_one_line(soapy):
     soapy.set_up()
-    with Emulator():
+    with PatientEmulator():
         words = ["--device", f"soapy:{THROUGH_UHD}", "--rate", RATE, "--lead", LEAD_S, "--forever", "--json"]
         process = start("transmit", "--text=hi", "--sf=7", *words)
         assert json.loads(process.stdout.readline())["outcome"] == "sent"

@@ -8,6 +8,7 @@ from contextlib import suppress
 import numpy as np
 import pytest
 from support.files import read
+from support.patient import PatientEmulator
 from support.radio import ADDRESS, LEAD_S, LINK, RATE, finish, isolated, start
 
 from curvinglora import decode, time_on_air
@@ -26,7 +27,7 @@ THROUGH_UHD = ["transmit", *PACKET, "--rate", RATE, "--lead", LEAD_S, "--device"
 @isolated
 def test_the_duty_cycle_spaces_bursts_and_a_late_one_is_reported():
     emitted = queue.Queue()
-    with Emulator(faults=[Fault("late")], on_emission=emitted.put):
+    with PatientEmulator(faults=[Fault("late")], on_emission=emitted.put):
         flags = ["--count", 3, "--interval", "10ms", "--duty-cycle", "2.5%", "--frequency", "433.5M"]
         status, bursts, said = finish(start(*THROUGH_UHD, f"usrp:{ADDRESS}", *flags))
     assert (status, [burst["outcome"] for burst in bursts]) == (1, ["late", "sent", "sent"])

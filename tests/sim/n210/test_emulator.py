@@ -5,6 +5,7 @@ import struct
 
 import numpy as np
 import pytest
+from support.patient import patient_bench
 from support.radio import LEAD_S, RATE, SLOW, bench, isolated, whole
 
 from curvinglora import CurvingLoRaError
@@ -18,7 +19,8 @@ def test_tunings_and_levels_are_what_uhd_meant(tmp_path):
     """At a 336th of the clock, UHD halves the converters' gain and doubles the samples."""
     emitted, level = queue.Queue(), np.full(1000, 0.6 - 0.8j, np.complex64)
     write_samples(tmp_path / "level.cf32", [level], RATE)
-    with bench(on_emission=emitted.put, playback=Playback(tmp_path / "level.cf32", RATE, loop=True)) as (_, usrp):
+    playback = Playback(tmp_path / "level.cf32", RATE, loop=True)
+    with patient_bench(on_emission=emitted.put, playback=playback) as (emulator, usrp):
         for frequency_hz, rate, gain_db in [(70.123e6, 100e6 / 336, 31.5), (2450e6, 800e3, 7)]:
             tuning = Tuning(frequency_hz=frequency_hz, rate=rate, gain_db=gain_db)
             with TxStream(usrp, tuning, lead_s=LEAD_S) as tx:
@@ -27,6 +29,8 @@ def test_tunings_and_levels_are_what_uhd_meant(tmp_path):
             assert (round(emission.frequency_hz), emission.rate, emission.gain_db) == (frequency_hz, rate, gain_db)
             np.testing.assert_allclose(np.trim_zeros(emission.samples), 0.5 * level, atol=1e-4)
             with RxStream(usrp, tuning, duration_s=0.02) as rx:
+                rx.start()
+                emulator.allow(usrp.now_s() + 0.2)
                 np.testing.assert_allclose(whole(rx)[100:], level[0], atol=3e-3)
 
 
@@ -86,7 +90,7 @@ def test_refusals(make, cause):
 
 @isolated
 def test_a_burst_that_never_ends_costs_the_next_one_as_on_newer_radios():
-    with bench() as (_, usrp):
+    with patient_bench() as (_, usrp):
         tx = TxStream(usrp, SLOW, lead_s=LEAD_S)
         tx._streamer.push(np.ones(1000, np.complex64), first=True, last=False, at_s=usrp.now_s() + 60)
         tx._streamer.reset(ending=False)

@@ -2,6 +2,7 @@ import queue
 
 import numpy as np
 import pytest
+from support.patient import PatientEmulator
 from support.radio import LEAD_S, LINK, RATE, SLOW, isolated, packets_in, whole
 from support.soapy import THROUGH_UHD
 
@@ -15,11 +16,12 @@ from curvinglora_sim.n210 import Emulator, Fault, Playback
 @isolated
 def test_a_timed_burst_is_confirmed_and_comes_back_on_time(soapy):
     soapy.set_up()
-    with Emulator(), SoapyRadio(THROUGH_UHD, clock_source="external") as radio:
+    with PatientEmulator() as emulator, SoapyRadio(THROUGH_UHD, clock_source="external") as radio:
         rx, tx = RxStream(radio, Tuning(rate=500e3)), TxStream(radio, SLOW, lead_s=LEAD_S)
         assert rx.tuning == Tuning(rate=500e3, gain_db=19, antenna="RX2", lo_offset_hz=375e3)
         rx.start()
         burst = tx.send(b"out and back", LINK)
+        emulator.allow()
         [packet] = packets_in(rx, 1)
     assert (radio.model, burst.outcome, packet.payload) == ("N210r4", "sent", b"out and back")
     assert rx.time_s(packet.sample) == pytest.approx(burst.start_s, abs=4e-6)
@@ -31,7 +33,7 @@ def test_each_fault_of_a_burst_is_told_and_the_next_is_whole(soapy):
     soapy.set_up()
     emitted, long = queue.Queue(), np.ones(300_000, np.complex64)
     faults = [Fault(kind) for kind in ("late", "underflow", "no-ack")]
-    with Emulator(faults=faults, on_emission=emitted.put), SoapyRadio(THROUGH_UHD) as radio:
+    with PatientEmulator(faults=faults, on_emission=emitted.put), SoapyRadio(THROUGH_UHD) as radio:
         tx = TxStream(radio, SLOW, lead_s=LEAD_S)
         outcomes = [tx.send_samples(samples).outcome for samples in (long, long, long[:999], long[:999])]
     assert outcomes == ["late", "underflow", "unconfirmed", "sent"]

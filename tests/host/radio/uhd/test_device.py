@@ -5,6 +5,7 @@ import re
 
 import numpy as np
 import pytest
+from support.patient import PatientEmulator
 from support.radio import ADDRESS, LEAD_S, RATE, SLOW, bench, isolated, whole
 
 from curvinglora import CurvingLoRaError
@@ -98,7 +99,7 @@ def test_what_uhd_only_logs_of_a_radio_that_it_cannot_open_is_told(logged, advic
 @isolated
 def test_ppm_moves_the_oscillator_and_the_clock():
     emitted = queue.Queue()
-    with Emulator(on_emission=emitted.put), Usrp(ADDRESS, ppm=100) as usrp:
+    with PatientEmulator(on_emission=emitted.put), Usrp(ADDRESS, ppm=100) as usrp:
         tx = TxStream(usrp, SLOW, lead_s=LEAD_S)
         burst = tx.send_samples([1j])
     emission = emitted.get_nowait()
