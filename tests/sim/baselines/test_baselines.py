@@ -103,15 +103,15 @@ def test_nscale_sorts_three_packets_below_the_noise():
 
 
 def test_nscale_gives_a_merged_peak_to_the_packet_that_sent_it():
-    # The weaker packet's edges are the nearer to the window's, and so to those of a peak that fills it.
-    sent = [replace(packet(1.25, 20, 2100.0), symbols=ALIKE), packet(1.8, 12, -4000.0, count=len(ALIKE))]
+    # The other packet's edges lie so near the window's that a peak which fills it looks like one of its own.
+    twice = [97 * (n // 2) % LINK.chips for n in range(20)]
+    sent = [replace(packet(1.25, 20, 2100.0), symbols=twice), packet(1.82, 12, -4000.0, count=20)]
     assert error_rates(largest_bin, sent)[1] > 0.5
     assert error_rates(nscale, sent) == [0, 0]
 
 
 def test_nscale_cannot_tell_aligned_packets_apart():
-    twelve_bins_hz = 12 / LINK.symbol_s
-    assert sum(error_rates(nscale, [packet(1.3, 10), packet(2.3, 10, twelve_bins_hz)])) > 0.7
+    assert sum(error_rates(nscale, [packet(1.3, 10), packet(2.3, 13)])) > 0.7
 
 
 @pytest.mark.parametrize("baseline", BASELINES)
