@@ -44,7 +44,7 @@ def deferred(most_s: float | None = None) -> Iterator[None]:
         if most_s is not None:
             timers.enter_context(deadline(most_s, number))
 
-    with _handling(hold), ExitStack() as timers:
+    with ExitStack() as timers, _handling(hold):
         yield
     if held:
         raise Stopped(held[0])
