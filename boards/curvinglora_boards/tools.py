@@ -39,7 +39,10 @@ def packaged(tool: str) -> str:
 def run(what: str, command: Sequence[str], folder: Path, tools: Mapping[str, str] | None = None) -> None:
     """Run a step in `folder`, with its output in WHAT.log there. `tools` maps tools' names to their executables."""
     log = folder / f"{what}.log"
-    logging.getLogger("curvinglora").info(f"running {what}; its log is {log}")
+    # YoWASP's tools compile themselves on first use, for minutes, and say nothing meanwhile.
+    compiles = any(Path(path).name.startswith("yowasp-") for path in (command[0], *(tools or {}).values()))
+    warning = ", which takes minutes the first time" if compiles else ""
+    logging.getLogger("curvinglora").info(f"running {what}{warning}; its logs are in {folder}")
     environment = os.environ | {variable(tool): path for tool, path in (tools or {}).items()}
     with log.open("wb") as file:
         done = subprocess.run(command, cwd=folder, env=environment, stdin=subprocess.DEVNULL, stdout=file, stderr=file)

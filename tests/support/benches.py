@@ -1,6 +1,7 @@
 """What the cocotb benches share."""
 
 import logging
+import warnings
 
 import cocotb
 import numpy as np
@@ -17,6 +18,10 @@ from curvinglora.radio.node.setup import Timing, setup_writes
 from curvinglora_hdl import model
 
 CLOCK_NS = 125
+
+# The bus models list every signal, and use calls that cocotb has deprecated. Both would bury a bench's own log.
+logging.getLogger("cocotb.designs").setLevel(logging.WARNING)
+warnings.filterwarnings("ignore", category=DeprecationWarning, module="cocotbext")
 
 
 class Design:

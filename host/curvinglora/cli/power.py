@@ -15,7 +15,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
     homes = {"measure": "curvinglora.cli.power_measure"}
     homes |= {point.name: point.module for point in entry_points(group=ENTRY_POINT_GROUP)}
-    methods = parser.add_subparsers(required=True, dest="method", parser_class=Parser)
+    methods = parser.add_subparsers(required=True, dest="method", metavar="|".join(homes), parser_class=Parser)
     for name, home in homes.items():
         command = import_module(home)
         own = methods.add_parser(name, help=command.__doc__, description=command.__doc__)

@@ -101,3 +101,9 @@ def test_a_scpi_meter_and_the_simulated_gateware(monkeypatch, tmp_path, capsys):
     assert "Idle is 2.375 W" in out
     assert "cannot tell sending from idle" in out
     assert "draws no power" in err
+
+
+def test_without_a_method_it_names_both(capsys):
+    status, _, err = run_command(capsys, "power")
+    assert status == 2
+    assert "measure|estimate" in err
