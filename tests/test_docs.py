@@ -1,30 +1,29 @@
 """The manual's examples work, and its links lead somewhere.
 
 `sh` and `python` blocks are run, a page at a time in an empty folder. `console` and `pycon` blocks need hardware, other
-hosts or minutes, and are never run: their command lines must parse, and their imports must resolve.
+hosts or minutes, and are not run: their command lines must parse, and their imports must resolve. The walk-throughs
+show their output too, and test_walk_throughs.py runs those.
 """
 
 import ast
 import doctest
-import os
 import re
 import shlex
 import subprocess
 import sys
-import sysconfig
-from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
 import pytest
-from markdown_it import MarkdownIt
+from support.air import fed
+from support.manual import DOCS, PAGES, TIMEOUT_S, WALK_THROUGHS, blocks, environment, tokens
 from support.radio import isolated
 
+from curvinglora import Link, Receiver
 from curvinglora.cli import commands
+from curvinglora.receiver.channels import Channels
+from curvinglora_sim import scenes
+from curvinglora_sim.channel import render
 
-ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-# Only an example that hangs gets near it, even one that has to compile the kernels.
-TIMEOUT_S = 600
 TOOLS = {
     "curvinglora firmware": ("arm-none-eabi-gcc", "apt install gcc-arm-none-eabi"),
     "curvinglora sim": ("c++", "apt install g++"),
@@ -32,27 +31,19 @@ TOOLS = {
 }
 # Finding no packet is no error, so an exit status alone would prove little.
 PRINTS = {
-    "README.md": ['"Hello"', "b'Hello'"],
-    "cli.md": ['"Hello"', "hello.png"],
+    "README.md": ['"Hello"', "hello.png"],
     "evaluation.md": ['"near"', '"far"', "2 of 2 sent packets delivered"],
     "gateware.md": ['"Hi', '"pin"'],
     "gateway.md": ["LoRaWAN"],
-    "python.md": ["ok quadratic1 b'Hello'", "5 of 5 sent packets delivered"],
+    "python.md": ["5 of 5 sent packets delivered"],
     "scan.md": ["--bw 250k --sf 8 --invert-iq   # 1 packet", "0.0 250000.0 8 True b'Hello'"],
-    "usrp.md": ['"Hello"', "b'ping' sent", "b'pong'"],
+    "usrp.md": ['"Hello"'],
 }
 
 
-def tokens(page):
-    return MarkdownIt().enable("table").parse(page.read_text(encoding="utf-8"))
-
-
-def blocks(page, *languages):
-    return [token.content for token in tokens(page) if token.type == "fence" and token.info in languages]
-
-
-def pages_with(*languages):
-    return pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, *languages)], ids=lambda p: p.name)
+def pages_with(*languages, but=()):
+    pages = [page for page in PAGES if blocks(page, *languages) and page not in but]
+    return pytest.mark.parametrize("page", pages, ids=lambda page: page.name)
 
 
 def calls(block):
@@ -75,15 +66,13 @@ def anchors(page):
 
 
 def run_examples(page, folder):
-    path = os.pathsep.join([sysconfig.get_path("scripts"), os.environ["PATH"]])
-    environment = {**os.environ, "PATH": path, "OPENBLAS_NUM_THREADS": "1"}
     shell, python = ["bash", "-euo", "pipefail", "-c"], [sys.executable, "-c"]
     printed = ""
     for interpreter, language in ((shell, "sh"), (python, "python")):
         done = subprocess.run(
             [*interpreter, "\n".join(blocks(page, language))],
             cwd=folder,
-            env=environment,
+            env=environment(),
             stdin=subprocess.DEVNULL,
             capture_output=True,
             text=True,
@@ -94,7 +83,7 @@ def run_examples(page, folder):
     assert [text for text in PRINTS.get(page.name, ()) if text not in printed] == [], printed
 
 
-@pages_with("sh", "python")
+@pages_with("sh", "python", but=WALK_THROUGHS)
 def test_examples_run(page, tmp_path, need_tool):
     code = "\n".join(blocks(page, "sh", "python"))
     for use, tool in TOOLS.items():
@@ -132,8 +121,9 @@ def test_no_command_line_escapes_in_an_unmarked_block():
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_resolve(page):
     inline = [child for token in tokens(page) for child in token.children or ()]
+    links = [token.attrGet("href") or token.attrGet("src") for token in inline]
     broken = []
-    for link in filter(None, (token.attrGet("href") or token.attrGet("src") for token in inline)):
+    for link in filter(None, links + re.findall(r'<img src="(.*?)"', page.read_text(encoding="utf-8"))):
         parts = urlsplit(link)
         target = page.parent / unquote(parts.path) if parts.path else page
         if not parts.scheme and not (target.exists() and (not parts.fragment or parts.fragment in anchors(target))):
@@ -142,5 +132,24 @@ def test_links_resolve(page):
 
 
 def test_the_page_of_commands_names_every_one():
-    page = (ROOT / "docs/cli.md").read_text(encoding="utf-8")
+    page = (DOCS / "cli.md").read_text(encoding="utf-8")
     assert [name for name in commands.summaries() if f"[`{name}`](" not in page] == []
+
+
+def test_the_readme_leads_to_every_page():
+    readme = PAGES[0].read_text(encoding="utf-8")
+    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
+
+
+@pytest.mark.parametrize(("column", "sf"), [(0, 7), (1, 10)])
+def test_the_table_of_delays_gives_the_longest_wait_rounded_up(column, sf):
+    rate = 250e3
+    traffic = scenes.bursts(1, Link(sf=sf), count=16, length=16, snr_db=5, gap_s=0.7123, seed=2)
+    samples = render(traffic, rate, duration_s=traffic[-1].end_s + 1)
+    receivers = Receiver(rate), Receiver(rate, sf=sf), Channels([Receiver(rate)], ordered=False, jobs=1)
+    section = (DOCS / "receiver.md").read_text(encoding="utf-8").partition("## Delay")[2]
+    rows = re.findall(r"\| ([\d.]+) \| ([\d.]+) \|", section)
+    for receiver, row in zip(receivers, rows, strict=True):
+        heard = fed(receiver, samples, 250)
+        longest_s = max(when / rate - one.end_s for (_, when), one in zip(heard, traffic, strict=True))
+        assert float(row[column]) - 0.02 < longest_s <= float(row[column])

@@ -38,7 +38,7 @@ def built(tmp_path_factory, board):
     from curvinglora_boards import tools
 
     def build(folder):
-        with contextlib.redirect_stdout(io.StringIO()) as printed:
+        with contextlib.redirect_stdout(io.StringIO()) as printed, contextlib.redirect_stderr(printed):
             assert main(["build", board, "-o", str(folder)]) == 0
         (folder / "printed.txt").write_text(printed.getvalue())
 
