@@ -83,6 +83,7 @@ def test_what_was_sent_is_scored(name, count, capsys):
     ("source", "name"), [("mix.sigmf-meta",) * 2, ("near.wav --frequency 868.1M", "near.sigmf-meta")]
 )
 def test_annotating_again_replaces_what_was_heard_and_keeps_all_else(source, name):
+    Path(name).write_text(Path(name).read_text().replace(' ok"', ' stale"'))
     runs.command(f"decode {source} --sf 7 --annotate")
     assert_same(annotations(name, DECODED), annotations(FILES / name, DECODED))
     assert annotations(name, SENT) == annotations(FILES / name, SENT)
