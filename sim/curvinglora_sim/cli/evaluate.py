@@ -12,7 +12,7 @@ from curvinglora.errors import CurvingLoRaError
 from curvinglora.phy.shapes import LINEAR
 from curvinglora_sim.evaluation.experiments import NAMES, load
 
-# A day of CPU, and half a million batches.
+# Some days of CPU, and half a million batches.
 MAX_SCALE = 100
 # The shape-by-shape tables grow with the square of this, and the plots have this many colours.
 MAX_SHAPES = 6
@@ -40,9 +40,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
         default=[],
         help="use this in place of the paper's curved shapes, such as poly:0,0.5,0.5; may be repeated",
     )
-    add("--quick", action="store_true", help="fewer points and trials: minutes instead of a quarter of an hour of CPU")
+    add("--quick", action="store_true", help="fewer points and trials: minutes instead of over half an hour of CPU")
     add("--scale", type=values.number, default=1.0, metavar="FACTOR", help="run this many times the trials")
-    add("--seed", type=values.whole, default=0, help="the same seed gives the same numbers (default: %(default)s)")
+    add("--seed", type=values.whole, default=0, help="the same seed gives the same counts (default: %(default)s)")
     where = parser.add_mutually_exclusive_group()
     where.add_argument("--workers", type=values.positive_whole, metavar="COUNT", help="processes (default: one a core)")
     where.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster, such as tcp://host:8786")

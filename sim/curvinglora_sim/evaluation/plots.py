@@ -12,14 +12,21 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, NullLocator
+from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 from PIL import Image
 
 from curvinglora.phy.shapes import SHAPES
 from curvinglora_sim.evaluation.systems import SYSTEMS, System
 from curvinglora_sim.evaluation.table import GIVEN_TIMING, Table
 
-AXIS_LABELS = {"snr_db": "SNR (dB)", "sir_db": "SIR (dB)", "packets": "packets in the air", "sf": "spreading factor"}
+AXIS_LABELS = {
+    "snr_db": "SNR (dB)",
+    "sir_db": "SIR (dB)",
+    "packets": "packets in the air",
+    "sf": "spreading factor",
+    "speed_m_per_s": "speed (m/s)",
+    "spread_db": "spread of levels (dB)",
+}
 # Okabe and Ito's, which stay apart for colour-blind eyes.
 COLOURS = ("#222222", "#0072b2", "#56b4e9", "#d55e00", "#e69f00", "#009e73", "#cc79a7")
 _MARKERS = "osD^vP*"
@@ -50,7 +57,10 @@ def add_legend(figure: Figure, columns: int | None = None) -> Figure:
 
 
 def curve(axes: Axes, table: Table, x: str, *, bars: bool = True, **style: Any) -> None:
-    """A table's estimates against one of its columns. A logarithmic axis leaves zeros out."""
+    """A table's estimates against one of its columns. A logarithmic axis leaves zeros out.
+
+    A share of none or all has no bar: its interval shows only how many trials there were.
+    """
     if not table:
         return
     value, low, high = np.array(table.column("estimate")).T
@@ -58,7 +68,7 @@ def curve(axes: Axes, table: Table, x: str, *, bars: bool = True, **style: Any) 
         value = np.where(value > 0, value, np.nan)
     [line] = axes.plot(table.column(x), value, **{"markersize": 3.5, "linewidth": 1.3, **style})
     if bars:
-        known = np.isfinite(value + low + high)
+        known = np.isfinite(value + low + high) & (low < value) & (value < high)
         at = np.array(table.column(x))[known]
         axes.vlines(at, low[known], high[known], color=line.get_color(), alpha=0.4, linewidth=1, zorder=1)
 
@@ -97,6 +107,15 @@ def share_axis(axes: Axes, label: str, *, least: float = 0.0) -> None:
     """A vertical axis in per cent; logarithmic from `least`, if that is given."""
     axes.set(ylabel=label, yscale="log" if least else "linear", ylim=(least, 1.3) if least else (-0.03, 1.03))
     axes.yaxis.set_major_formatter(FuncFormatter(lambda share, _: f"{100 * share:g}%"))
+    axes.yaxis.set_minor_locator(NullLocator())
+
+
+def cost_axis(axes: Axes) -> None:
+    """A vertical axis of CPU time, with a line where one core just keeps up."""
+    axes.set(ylabel="CPU seconds a second of air", yscale="log")
+    axes.axhline(1, color="#999999", linewidth=0.8)
+    axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    axes.yaxis.set_major_formatter("{x:g}")
     axes.yaxis.set_minor_locator(NullLocator())
 
 

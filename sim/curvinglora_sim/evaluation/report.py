@@ -19,7 +19,7 @@ from curvinglora_sim.evaluation.plots import as_png
 from curvinglora_sim.evaluation.table import Table, as_csv
 
 REPORT_NAME = "report.html"
-_DECIMALS = {"%": 1, "dB": 1, "times": 2, "packets/s": 1}
+_DECIMALS = {"%": 1, "dB": 1, "times": 2, "packets/s": 1, "s/s": 2}
 
 
 @dataclass(frozen=True)

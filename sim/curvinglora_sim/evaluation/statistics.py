@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import stdtrit
 
 Z_95 = 1.959964
 
@@ -39,20 +40,32 @@ def wilson(share: float, trials: float) -> Estimate:
 def clustered(events: Sequence[ArrayLike], each: int) -> Estimate:
     """A share from scenes of packets. `events` counts, for each scene and packet, the events in `each` chances.
 
-    Symbols fail together within a packet, and packets within a scene. The interval is Wilson's for the number of
-    independent trials that would scatter as much as the packets or the scenes do, whichever is fewer.
+    Only the scenes are independent. The interval is Wilson's for the number of independent trials that would scatter as
+    much as they do, cut by Student's t for how few they are. Where they show no scatter, each scene is one trial.
     """
     scenes = [np.asarray(scene, float) for scene in events]
     packets = np.concatenate(scenes)
     share = float(packets.mean() / each)
-    if share in (0, 1) or len(packets) < 2:
-        return wilson(share, len(packets))
+    if share in (0, 1) or len(scenes) < 2:
+        return wilson(share, len(scenes))
     trials = float(each * len(packets))
-    by_scene = np.array([scene.sum() - share * each * len(scene) for scene in scenes if len(scene)])
+    by_scene = np.array([scene.sum() - share * each * len(scene) for scene in scenes])
+    # A few scenes may agree by chance, so the scatter between packets is the least that is believed.
     for misses in (packets - share * each, by_scene):
-        if len(misses) > 1 and (scatter := float(misses.var(ddof=1)) * len(misses)) > 0:
+        if (scatter := float(misses.var(ddof=1)) * len(misses)) > 0:
             trials = min(trials, share * (1 - share) * (each * len(packets)) ** 2 / scatter)
-    return wilson(share, trials)
+    return wilson(share, max(len(scenes), trials * (Z_95 / _t_95(len(scenes))) ** 2))
+
+
+def mean_cost(costs: Sequence[float]) -> Estimate:
+    """The mean of one positive figure from each scene, with Student's interval."""
+    value = float(np.mean(costs))
+    reach = _t_95(len(costs)) * float(np.std(costs, ddof=1)) / math.sqrt(len(costs)) if len(costs) > 1 else math.inf
+    return Estimate(value, max(0.0, value - reach), value + reach)
+
+
+def _t_95(samples: int) -> float:
+    return float(stdtrit(samples - 1, 0.975))
 
 
 def crossing(levels_db: Sequence[float], rates: Sequence[Estimate], target: float) -> Estimate:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from curvinglora_sim.evaluation.experiment import Setup, Step
@@ -30,11 +30,16 @@ TIMED_CURVED = System("largest_bin", True, "largest bin, curved", "#444444", "^"
 LORAWAN = System("largest_bin", False, "LoRaWAN", "#444444", "^")
 MLORA = System("mlora", False, "mLoRa", "#009e73", "D")
 NSCALE = System("nscale", False, "NScale", "#cc79a7", "v")
-SYSTEMS = (OURS_CURVED, OURS_LINEAR, PAPER_CURVED, PAPER_LINEAR, TIMED_CURVED, LORAWAN, MLORA, NSCALE)
+BLIND = (OURS_CURVED, OURS_LINEAR, PAPER_CURVED, PAPER_LINEAR)
+# Without the two that take longest, for crowds in which those deliver nothing.
+FAST = (*BLIND, TIMED_CURVED, LORAWAN)
+SYSTEMS = (*FAST, MLORA, NSCALE)
 
 
-def on_all_systems(part: str, traffic: Traffic, setup: Setup, scenes: int, *, mixed: bool = False) -> Iterator[Step]:
+def on_systems(
+    part: str, traffic: Traffic, setup: Setup, scenes: int, systems: Sequence[System] = SYSTEMS, *, mixed: bool = False
+) -> Iterator[Step]:
     """The same scenes on linear and on curved chirps."""
     for curved, shapes in ((False, ("linear",)), (True, setup.curved())):
-        receivers = tuple(system.receiver for system in SYSTEMS if system.curved == curved)
-        yield Step(part, PacketTrial(traffic=traffic, shapes=shapes, receivers=receivers, mixed=mixed), scenes)
+        if receivers := tuple(system.receiver for system in systems if system.curved == curved):
+            yield Step(part, PacketTrial(traffic=traffic, shapes=shapes, receivers=receivers, mixed=mixed), scenes)

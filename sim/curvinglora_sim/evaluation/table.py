@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import csv
 import io
+import json
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, fields
@@ -33,12 +34,16 @@ class Row:
     trials: int | None = None
     settings: str = ""
 
+    def get(self, name: str) -> Any:
+        """A column, or else one of the `settings`."""
+        return getattr(self, name) if hasattr(self, name) else json.loads(self.settings)[name]
+
 
 class Table(list[Row]):
     def where(self, **wanted: object) -> Table:
         rows: list[Row] = self
         for name, value in wanted.items():
-            rows = [row for row in rows if getattr(row, name) == value]
+            rows = [row for row in rows if row.get(name) == value]
         return Table(rows)
 
     def one(self, **wanted: object) -> Row:
@@ -46,7 +51,7 @@ class Table(list[Row]):
         return row
 
     def column(self, name: str) -> list[Any]:
-        return [getattr(row, name) for row in self]
+        return [row.get(name) for row in self]
 
     def distinct(self, name: str) -> list[Any]:
         return list(dict.fromkeys(self.column(name)))

@@ -21,6 +21,10 @@ from curvinglora_sim.evaluation.trials import symbols
 from curvinglora_sim.evaluation.trials.packets import PacketTrial
 
 POLYNOMIAL = "poly:0,0.5,0.5"
+COLUMNS = (
+    "version,experiment,seed,part,receiver,given,shape,other_shape,sf,snr_db,sir_db,symbol_offset,bin,packets,metric,"
+    "value,low,high,trials,settings"
+)
 
 
 def evaluate(folder, *words):
@@ -36,7 +40,7 @@ def test_every_experiment_is_tabled_drawn_and_reported_for_a_users_polynomial(tm
     """Shrunk to seconds: few symbols a batch, and made-up counts for the scenes, which test_trials.py covers."""
 
     def counts(trial, seed, batch):
-        heard = {"errors": [0, 20], "delivered": [True, False], "wrong": 0}
+        heard = {"errors": [0, 20], "delivered": [True, False], "wrong": 0, "cpu_s_per_s": 0.5}
         return {"snr_db": [1.0, 0.0]} | dict.fromkeys(trial.receivers, heard)
 
     monkeypatch.setattr(symbols, "BATCH_SYMBOLS", 32)
@@ -45,6 +49,7 @@ def test_every_experiment_is_tabled_drawn_and_reported_for_a_users_polynomial(tm
     for name in NAMES:
         rows = rows_of(tmp_path / f"{name}.csv")
         assert {(row["version"], row["experiment"], row["seed"]) for row in rows} == {("1", name, "7")}
+        assert ",".join(rows[0]) == COLUMNS
         assert {row["shape"] for row in rows} - {""} == {"linear", POLYNOMIAL}
         assert all(json.loads(row["settings"]) for row in rows if row["receiver"] != "theory")
         assert all((row["given"] == "nothing") == (row["receiver"] in ("joint", "dechirp")) for row in rows)
@@ -87,7 +92,7 @@ def test_a_stopped_run_leaves_its_progress_and_no_workers(tmp_path, number):
 @pytest.mark.parametrize(
     ("words", "cause"),
     [
-        (["8"], "is no experiment"),
+        (["9"], "is no experiment"),
         (["--shape", "poly:0,2"], "g(1) = 1"),
         (["--shape", "linear"], "curved one"),
         (["--shape", ",".join(f"poly:0,{k}/8,{8 - k}/8" for k in range(1, 8))], "at most 6 shapes"),

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from curvinglora_sim.evaluation.statistics import Estimate, clustered, crossing, mean, ratio, wilson
+from curvinglora_sim.evaluation.statistics import Estimate, clustered, crossing, mean, mean_cost, ratio, wilson
 from curvinglora_sim.evaluation.theory import symbol_error_rate
 
 
@@ -27,8 +27,22 @@ def test_an_interval_still_covers_the_truth_when_whole_scenes_fail_together():
     assert naive < 70
 
 
-def test_without_any_error_only_the_packets_count_as_trials():
-    assert clustered([[0] * 5, [0] * 5], 60) == wilson(0, 10)
+def test_an_interval_from_four_scenes_covers_the_truth():
+    rng = np.random.default_rng(0)
+    estimates = [clustered([rng.random(100) < rng.uniform(0.3, 0.7) for _ in range(4)], 1) for _ in range(400)]
+    assert 370 <= sum(estimate.low <= 0.5 <= estimate.high for estimate in estimates) < 400
+
+
+def test_scenes_that_show_no_scatter_are_one_trial_each():
+    assert clustered([[0] * 5, [0] * 5], 60) == wilson(0, 2)
+    assert clustered([[1, 0] * 50], 1) == wilson(0.5, 1)
+
+
+def test_a_cost_has_students_interval():
+    costs = [1.0, 1.3, 0.9, 1.6]
+    limits = stats.ttest_1samp(costs, 0).confidence_interval()
+    assert mean_cost(costs) == pytest.approx((1.2, *limits))
+    assert mean_cost([2.0]) == (2, 0, math.inf)
 
 
 def test_a_crossing_is_interpolated_on_a_logarithmic_scale_and_lies_within_its_limits():

@@ -1,6 +1,7 @@
 import logging
 import sqlite3
 from contextlib import closing
+from pathlib import Path
 
 import pytest
 
@@ -22,7 +23,10 @@ BOTH = [*JOBS, Job(PACKETS, 0, 0)]
 def swept(path, jobs, **how):
     with open_journal(path) as journal:
         sweep(jobs, journal, **how)
-        return [journal.get(job) for job in jobs]
+        outcomes = [journal.get(job) for job in jobs]
+    for outcome in outcomes:
+        outcome.get("joint", {}).pop("cpu_s_per_s", None)
+    return outcomes
 
 
 def test_every_seed_and_batch_has_numbers_of_its_own(tmp_path):
@@ -78,6 +82,19 @@ def test_batches_from_other_code_are_neither_reused_nor_accepted(tmp_path, monke
         assert journal.get(JOBS[0]) is None
     with pytest.raises(CurvingLoRaError, match="other code"):
         run_job(JOBS[0], key)
+
+
+@pytest.mark.parametrize("name", ["nscale.py", "segments.py", "traffic.py", "packets.py", "scenes.py"])
+def test_scenes_from_an_older_baseline_or_design_are_run_again_and_kept(tmp_path, monkeypatch, name):
+    job, read = Job(PACKETS, 0, 0), Path.read_text
+    monkeypatch.setattr(journals, "_fingerprint", journals._fingerprint.__wrapped__)
+    monkeypatch.setattr(PacketTrial, "run", lambda *_: {"design": "new"})
+    with monkeypatch.context() as older, open_journal(tmp_path / "a") as journal:
+        older.setattr(Path, "read_text", lambda path, **how: read(path, **how) + "older" * (path.name == name))
+        journal.put(job, {"design": "old"})
+    assert swept(tmp_path / "a", [job]) == [{"design": "new"}]
+    with closing(sqlite3.connect(tmp_path / "a")) as database:
+        assert database.execute("SELECT count(*) FROM batches").fetchone() == (2,)
 
 
 def test_a_journal_that_is_not_ours_is_refused_and_left_alone(tmp_path):

@@ -1,17 +1,19 @@
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from support.files import PACKET
 
-from curvinglora import Link, Shape
+from curvinglora import Link, Receiver, Shape
 from curvinglora.phy.frame import Frame, frame_chips
 from curvinglora.phy.waveform import phasors, symbol_turns
 from curvinglora_sim.channel import Transmission
-from curvinglora_sim.evaluation.experiment import steps_db, thresholds
-from curvinglora_sim.evaluation.experiments import interference, noise
+from curvinglora_sim.evaluation.experiment import Setup, steps_db, thresholds
+from curvinglora_sim.evaluation.experiments import concurrency, crowd, interference, noise, payoff
 from curvinglora_sim.evaluation.statistics import wilson
 from curvinglora_sim.evaluation.table import GIVEN_NOTHING, GIVEN_TIMING, Table
+from curvinglora_sim.evaluation.trials import packets
 from curvinglora_sim.evaluation.trials.packets import PacketTrial, symbol_errors
 from curvinglora_sim.evaluation.trials.symbols import CrowdSweep, Interferer, SirSweep, SnrSweep, chirps, mark_wrong
 from curvinglora_sim.evaluation.trials.traffic import CAMPUS, Aloha, Burst, Pair
@@ -93,7 +95,57 @@ def test_linear_and_curved_chirps_meet_the_same_traffic():
     for name in ("payload", "start_s", "snr_db", "cfo_hz", "echoes"):
         assert [getattr(one, name) for one in linear] == [getattr(one, name) for one in curved]
     assert len(scored) == pytest.approx(300, rel=0.15)
-    assert linear[scored[0]].start_s >= 2 * traffic.frame_s > linear[scored[0] - 1].start_s
+
+
+@pytest.mark.parametrize(("load", "lead_frames"), [(16.0, 4), (64.0, 8)])
+def test_scored_packets_lie_well_inside_traffic_that_never_thins(load, lead_frames):
+    traffic = Aloha(sf=7, length=8, impairments=CAMPUS, load=load, frames=4, snr_db=(0, 10))
+    at_the_cut = []
+    for seed in range(5):
+        sent, scored = traffic.draw(["linear"], seed)
+        assert sent[scored[0]].start_s >= lead_frames * traffic.frame_s > sent[scored[0] - 1].start_s
+        assert sent[scored[-1]].end_s + 0.99 * traffic.frame_s < traffic.duration_s
+        at_the_cut.append(sum(one.start_s < traffic.duration_s < one.end_s for one in sent))
+    assert np.mean(at_the_cut) == pytest.approx(load, rel=0.25)
+
+
+def test_cost_is_taken_over_the_scored_part_of_the_stream_alone(monkeypatch):
+    """On a clock that reads the square of the air fed so far, the cost from a to b is a + b."""
+    fed, feed = [], Receiver.feed
+    monkeypatch.setattr(Receiver, "feed", lambda self, samples: fed.append(len(samples)) or feed(self, samples))
+    monkeypatch.setattr(packets, "time", SimpleNamespace(process_time=lambda: (sum(fed) / packets.RATE) ** 2))
+    traffic = Aloha(sf=7, length=8, impairments=CAMPUS, load=2.0, frames=5, snr_db=(5, 10))
+    table = measured(PacketTrial(traffic=traffic, shapes=("quartic1",), receivers=("joint", "largest_bin")))
+    assert sum(fed) == round(traffic.duration_s * packets.RATE)
+    cost = table.one(metric="cpu_s_per_s")
+    assert (cost.receiver, cost.get("scenes")) == ("joint", 1)
+    assert cost.estimate.value == pytest.approx(sum(traffic.scored_s), rel=1e-3)
+    assert table.one(receiver="joint", metric="delivered_crc").estimate.value == 1
+
+
+def test_a_receiver_that_has_not_settled_shows_in_the_later_half():
+    traffic = Aloha(sf=7, length=8, impairments=CAMPUS, load=1.0, frames=4, snr_db=(0, 10))
+    counts = {"errors": [0, 0, 0, 9], "delivered": [True, True, True, False], "wrong": 0}
+    trial = PacketTrial(traffic=traffic, shapes=("linear",), receivers=("mlora",))
+    figures = {row.metric: row.estimate.value for row in trial.rows([{"snr_db": [9, 5, 1, 2], "mlora": counts}])}
+    assert (figures["delivered_crc"], figures["delivered_late"]) == (0.75, 0.5)
+
+
+def test_the_payoff_changes_one_factor_at_a_time_for_both_waveforms_and_receivers():
+    factors = {"speed": "speed_m_per_s", "load": "load", "sf": "sf", "spread": "spread_db"}
+    steps = list(payoff.EXPERIMENT.plan(Setup()))
+    for part, factor in factors.items():
+        trials = [step.trial for step in steps if step.part == part]
+        points = [vars(trial.traffic) | trial.traffic.summary() for trial in trials]
+        assert [name for name in factors.values() if len({point[name] for point in points}) > 1] == [factor]
+        assert [trial.shapes == ("linear",) for trial in trials] == [True, False] * (len(trials) // 2)
+        assert {trial.receivers for trial in trials} == {("joint", "dechirp")}
+
+
+@pytest.mark.parametrize("experiment", [concurrency, crowd, payoff])
+def test_the_headline_experiments_have_ten_scenes_a_point(experiment):
+    steps = [step for step in experiment.EXPERIMENT.plan(Setup()) if isinstance(step.trial, PacketTrial)]
+    assert min(step.batches for step in steps) >= 10
 
 
 def test_a_pair_scores_the_packet_that_the_sir_is_of():

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, cast
 if TYPE_CHECKING:
     from curvinglora_sim.evaluation.experiment import Experiment
 
-NAMES = ("scattering", "noise", "interference", "collisions", "concurrency", "crowd", "aloha")
+NAMES = ("scattering", "noise", "interference", "collisions", "concurrency", "crowd", "aloha", "payoff")
 
 
 def load(name: str) -> Experiment:

@@ -9,22 +9,24 @@ from matplotlib.figure import Figure
 
 from curvinglora_sim.evaluation import plots, theory
 from curvinglora_sim.evaluation.experiment import Comparison, Experiment, Setup, Step, compared
-from curvinglora_sim.evaluation.systems import SYSTEMS, on_all_systems
+from curvinglora_sim.evaluation.systems import FAST, SYSTEMS, on_systems
 from curvinglora_sim.evaluation.table import Table
 from curvinglora_sim.evaluation.trials.traffic import CAMPUS, Aloha
 
 # The mean number of packets in the air: the frame times that a scene scores, and the scenes of a usual and a quick run.
 _LOADS = {
-    0.5: (40, 6, 2),
-    1.0: (24, 5, 0),
-    2.0: (16, 4, 2),
-    4.0: (12, 3, 0),
-    8.0: (10, 2, 1),
-    16.0: (6, 2, 0),
-    32.0: (4, 2, 1),
-    64.0: (3, 1, 0),
-    128.0: (1, 1, 0),
+    0.5: (40, 10, 2),
+    1.0: (20, 10, 0),
+    2.0: (12, 10, 2),
+    4.0: (8, 10, 0),
+    8.0: (6, 10, 2),
+    16.0: (4, 4, 0),
+    32.0: (4, 4, 1),
+    64.0: (4, 4, 0),
+    128.0: (4, 3, 0),
 }
+# mLoRa and NScale deliver next to nothing at this load, and are not run above it.
+_MOST_FOR_ALL = 16.0
 _SF, _LENGTH = 8, 16
 
 
@@ -35,13 +37,14 @@ def _traffic(load: float) -> Aloha:
 def _plan(setup: Setup) -> Iterator[Step]:
     for load, (_, usual, quick) in _LOADS.items():
         if scenes := setup.batches(usual, quick):
-            yield from on_all_systems("aloha", _traffic(load), setup, scenes, mixed=True)
+            systems = SYSTEMS if load <= _MOST_FOR_ALL else FAST
+            yield from on_systems("aloha", _traffic(load), setup, scenes, systems, mixed=True)
 
 
 def _draw(table: Table) -> dict[str, Figure]:
     frame_s, loads = _traffic(min(_LOADS)).frame_s, table.distinct("packets")
     title = f"ALOHA at SF{_SF}: {_LENGTH}-byte packets of {1e3 * frame_s:.0f} ms, outdoors (simulated)"
-    figure, [[rates, shares]] = plots.panels(title, 1, 2, size_in=(5.5, 3.5))
+    figure, [[rates, shares, costs]] = plots.panels(title, 1, 3, size_in=(3.9, 3.5))
     fine = np.geomspace(min(loads), max(loads))
     alone = np.array([theory.pure_aloha(load) for load in fine])
     rates.set(ylabel="packets delivered a second", yscale="log", ylim=(1, 1.5 * max(loads) / frame_s))
@@ -50,8 +53,11 @@ def _draw(table: Table) -> dict[str, Figure]:
     for axes, metric, ideal in ((rates, "packets_per_s", alone * fine / frame_s), (shares, "delivered_crc", alone)):
         plots.system_curves(axes, table.where(metric=metric), "packets")
         axes.plot(fine, ideal, color="#999999", linestyle=":", label="theory, if any overlap is fatal")
+    plots.cost_axis(costs)
+    plots.system_curves(costs, table.where(metric="cpu_s_per_s"), "packets")
+    for axes in (rates, shares, costs):
         plots.plain_log_x(axes, loads)
-        axes.set_xlabel(f"offered load: mean packets in the air (1 is {1 / frame_s:.1f} a second)")
+        axes.set_xlabel(f"mean packets in the air (1 is {1 / frame_s:.1f} a second)")
     return {"aloha": plots.add_legend(figure, 3)}
 
 
@@ -66,10 +72,10 @@ EXPERIMENT = Experiment(
     title="An ALOHA network",
     method=[
         f"Packets of {_LENGTH} bytes at SF{_SF} arrive as a Poisson stream on one channel, through the outdoor"
-        " channel at SNRs from -5 to 15 dB. The curved ones share out the shapes. A frame time of traffic before and"
-        " after is not scored. From a load of 32 a scene lasts only three to six frame times, and cancellation can"
-        " work inwards from its quiet ends, so unbroken traffic may fare worse. No receiver has to keep up with real"
-        " time. The paper has no such experiment.",
+        " channel at SNRs from -5 to 15 dB, in still air. The curved ones share out the shapes. Scoring starts after"
+        " four to eight frame times of traffic, and the recording is cut off with the air still full. CPU time is the"
+        " process's, while the receiver works through the scored part. No receiver has to keep up with real time."
+        f" mLoRa and NScale are run up to a load of {_MOST_FOR_ALL:g}. The paper has no such experiment.",
     ],
     findings=[],
     plan=_plan,

@@ -12,7 +12,7 @@ from curvinglora.phy.shapes import SHAPES
 from curvinglora_sim.evaluation import plots
 from curvinglora_sim.evaluation.experiment import Comparison, Experiment, Setup, Step, compared, steps_db, thresholds
 from curvinglora_sim.evaluation.statistics import mean
-from curvinglora_sim.evaluation.systems import MLORA, SYSTEMS, TIMED_CURVED, on_all_systems
+from curvinglora_sim.evaluation.systems import MLORA, SYSTEMS, TIMED_CURVED, on_systems
 from curvinglora_sim.evaluation.table import Row, Table
 from curvinglora_sim.evaluation.trials.symbols import Interferer, SirSweep, SnrSweep
 from curvinglora_sim.evaluation.trials.traffic import CAMPUS, Pair
@@ -49,7 +49,7 @@ def _plan(setup: Setup) -> Iterator[Step]:
     pairs = [("pair_sir", _PAIR_SNR_DB, sir_db) for sir_db in (*_PAIR_SIRS_DB, 0.0)]
     for part, snr_db, sir_db in pairs + [("pair_snr", snr_db, 0.0) for snr_db in _PAIR_SNRS_DB]:
         pair = Pair(sf=10, length=16, impairments=_PAIR_CHANNEL, snr_db=snr_db, sir_db=sir_db, spread=0.2)
-        yield from on_all_systems(part, pair, setup, setup.batches(16, 4))
+        yield from on_systems(part, pair, setup, setup.batches(16, 4))
 
 
 def _derive(table: Table) -> Iterator[Row]:

@@ -18,7 +18,7 @@ from curvinglora_sim.evaluation.systems import (
     SYSTEMS,
     TIMED_CURVED,
     System,
-    on_all_systems,
+    on_systems,
 )
 from curvinglora_sim.evaluation.table import Table
 from curvinglora_sim.evaluation.trials.traffic import CAMPUS, OFFICE, Burst
@@ -68,8 +68,8 @@ def _plan(setup: Setup) -> Iterator[Step]:
         for packets in (2, 6, most) if setup.quick else range(2, most + 1, 2):
             burst = Burst(sf=10, length=_LENGTH, impairments=impairments, packets=packets, snr_db=snr_db, spread=0.2)
             # Whole rounds of the four shapes, and most of them where the paper gives a figure.
-            rounds = 4 if packets == most else round(16 / packets)
-            yield from on_all_systems(place, burst, setup, setup.batches(4 * rounds, 8 if packets == 2 else 4))
+            rounds = 4 if packets == most else max(3, round(16 / packets))
+            yield from on_systems(place, burst, setup, setup.batches(4 * rounds, 8 if packets == 2 else 4))
 
 
 def _draw(table: Table) -> dict[str, Figure]:

@@ -19,7 +19,9 @@ from curvinglora_sim.evaluation.trials.traffic import CAMPUS, Burst
 _CROWDS = (2, 3, 5, 10, 15, 20, 25, 30, 40, 50, 60, 80, 100, 125, 150, 175, 200)
 _SIR_DB = (-5.0, 0.0)
 # Packets in the air: the scenes of a usual run and of a quick one.
-_SCENES = {1: (16, 4), 5: (8, 2), 10: (6, 2), 25: (4, 1), 50: (2, 1), 75: (2, 0), 100: (2, 1), 150: (1, 0), 200: (1, 0)}
+_SCENES = {1: (16, 4), 5: (10, 2), 10: (10, 2), 25: (10, 2), 50: (10, 2), 100: (10, 2), 150: (10, 0), 200: (10, 0)}
+# mLoRa and NScale deliver next to nothing of this many, and are not run on more.
+_MOST_FOR_ALL = 100
 # The paper's "no errors" is from a plot that runs to 100%, where half a per cent would not show.
 _PAPER: dict[int, Claim | tuple[()]] = {25: ("none", (0.0, 0.005)), 100: ("50%", (0.5, 0.5)), 200: ()}
 _HEADLINE = (systems.OURS_CURVED, systems.OURS_LINEAR, systems.PAPER_CURVED, systems.LORAWAN)
@@ -32,7 +34,8 @@ def _plan(setup: Setup) -> Iterator[Step]:
     for packets, scenes in _SCENES.items():
         burst = Burst(sf=10, length=16, impairments=CAMPUS, packets=packets, snr_db=(10.0, 15.0), spread=0.5)
         if count := setup.batches(*scenes):
-            yield from systems.on_all_systems("packets", burst, setup, count, mixed=True)
+            chosen = systems.SYSTEMS if packets <= _MOST_FOR_ALL else systems.FAST
+            yield from systems.on_systems("packets", burst, setup, count, chosen, mixed=True)
 
 
 def _derive(table: Table) -> Iterator[Row]:
@@ -65,11 +68,13 @@ def _draw(table: Table) -> dict[str, Figure]:
 
 
 def _headline(table: Table) -> Figure:
-    figure, [[axes]] = plots.panels("Packets delivered from one collision", 1, 1, size_in=(7.5, 4.2))
+    figure, [[axes]] = plots.panels("Packets delivered from one collision, in still air", 1, 1, size_in=(7.5, 4.2))
     most = max(table.column("packets"))
     plots.system_curves(axes, table, "packets", _HEADLINE)
     axes.plot([0, most], [0, most], color="#999999", linewidth=0.8, linestyle=":", label="all of them")
-    axes.set_title("simulated: SF10, 125 kHz, 16 bytes, levels within 5 dB", fontsize="medium", color="#555555")
+    axes.set_title(
+        "simulated (evaluate crowd): SF10, 125 kHz, 16 bytes, levels within 5 dB", fontsize="medium", color="#555555"
+    )
     axes.set(ylabel="packets delivered, CRC and bytes right", xlim=(0, 1.02 * most), ylim=(-0.02 * most, 1.02 * most))
     axes.legend(loc="upper left", frameon=False, handlelength=3)
     return figure
@@ -89,8 +94,11 @@ def _compare(table: Table) -> Iterator[Comparison]:
         yield compared(f"Weakest of {crowd}, if the others were noise", table.one(part="theory", packets=crowd), "%")
     for crowd in sorted({50, 100, 200}.intersection(table.where(part="packets").column("packets"))):
         for system in systems.SYSTEMS:
-            row = system.rows(table).one(metric="delivered_crc", packets=crowd)
-            yield compared(f"{crowd} packets, delivered by CRC: {system.name}", row, "%")
+            rows = system.rows(table).where(packets=crowd)
+            for row in rows.where(metric="delivered_crc"):
+                yield compared(f"{crowd} packets, delivered by CRC: {system.name}", row, "%")
+            for row in rows.where(metric="cpu_s_per_s"):
+                yield compared(f"{crowd} packets, CPU seconds a second of air: {system.name}", row, "s/s")
 
 
 EXPERIMENT = Experiment(
@@ -101,7 +109,8 @@ EXPERIMENT = Experiment(
         " shape, is 0 to 5 dB stronger, and is 0.2 to 0.8 of a symbol late.",
         "Then whole packets of 16 bytes in the outdoor channel, at SNRs from 10 to 15 dB. They start within half a"
         " frame of each other, so all are in the air at once. The curved ones share out the shapes. A scene has only"
-        " one weakest packet, so its weakest tenth is scored. The largest crowds have only a scene or two.",
+        " one weakest packet, so its weakest tenth is scored. mLoRa and NScale are run on up to"
+        f" {_MOST_FOR_ALL} packets. CPU time is the process's, over the whole recording.",
     ],
     findings=[
         "Under the largest bin, scattered chirps act as white noise of the same power: our curves follow that theory."

@@ -29,8 +29,8 @@ class Trial(ABC):
     def rows(self, outcomes: Sequence[Outcome]) -> Iterator[Row]:
         """The figures that these batches give together."""
 
-    def settings(self, *omit: str) -> str:
-        return json.dumps({name: value for name, value in asdict(self).items() if name not in omit})
+    def settings(self, *omit: str, **more: object) -> str:
+        return json.dumps({name: value for name, value in asdict(self).items() if name not in omit} | more)
 
 
 def derived_seed(*parts: object) -> int:

@@ -3,22 +3,23 @@
 from __future__ import annotations
 
 import math
+import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from curvinglora.api import decode
 from curvinglora.arrays import Samples
 from curvinglora.phy.coding import decode_symbols, symbol_count
 from curvinglora.phy.link import Link
+from curvinglora.receiver import Receiver, warm_up
 from curvinglora.receiver.packet import Packet
 from curvinglora.receiver.settings import METHODS
 from curvinglora_sim.baselines import Timing, largest_bin, mlora, nscale
 from curvinglora_sim.channel import render
-from curvinglora_sim.evaluation.statistics import Estimate, clustered
+from curvinglora_sim.evaluation.statistics import Estimate, clustered, mean_cost
 from curvinglora_sim.evaluation.table import GIVEN_NOTHING, GIVEN_TIMING, Row
 from curvinglora_sim.evaluation.trials import Outcome, Trial, derived_seed
 from curvinglora_sim.evaluation.trials.traffic import Traffic
@@ -30,6 +31,15 @@ RATE = 250e3
 # The paper counts a packet as delivered if this share of its symbols is right.
 PAPER_RULE = 0.8
 _BASELINES = {"largest_bin": largest_bin, "mlora": mlora, "nscale": nscale}
+
+
+class _Heard(NamedTuple):
+    """For each sent packet, its symbol errors and whether it was delivered; and how many reports were wrong."""
+
+    errors: list[int]
+    delivered: list[bool]
+    wrong: int
+    cpu_s_per_s: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,15 +69,18 @@ class PacketTrial(Trial):
         turn = batch % len(self.shapes)
         shapes = self.shapes[turn:] + self.shapes[:turn] if self.mixed else [self.shapes[turn]]
         sent, scored = self.traffic.draw(shapes, scene_seed)
-        samples = render(sent, RATE, seed=scene_seed)
+        samples = render(sent, RATE, duration_s=self.traffic.duration_s, seed=scene_seed)
         outcome: Outcome = {"snr_db": [sent[index].snr_db for index in scored]}
         for receiver in self.receivers:
-            hear = _blind if receiver in METHODS else _given_timing
-            errors, delivered, wrong = hear(receiver, samples, sent) if sent else ([], [], 0)
-            outcome[receiver] = {
-                "errors": [errors[index] for index in scored],
-                "delivered": [delivered[index] for index in scored],
-                "wrong": wrong,
+            if not scored:
+                heard = _Heard([], [], 0)
+            elif receiver in METHODS:
+                heard = _blind(receiver, samples, sent, self.traffic.scored_s)
+            else:
+                heard = _given_timing(receiver, samples, sent)
+            outcome[receiver] = heard._asdict() | {
+                "errors": [heard.errors[index] for index in scored],
+                "delivered": [heard.delivered[index] for index in scored],
             }
         return outcome
 
@@ -90,7 +103,7 @@ class PacketTrial(Trial):
                 sf=self.traffic.sf,
                 estimate=delivered,
                 trials=packets,
-                settings=self.settings("shapes", "receivers"),
+                settings=self.settings("shapes", "receivers", scenes=len(scenes), **self.traffic.summary()),
                 **self.traffic.columns(),
             )
             figures = {
@@ -101,29 +114,46 @@ class PacketTrial(Trial):
                 "packets_per_s": delivered.scaled(offered_per_s),
                 "wrong_packets": Estimate.exact(sum(outcome[receiver]["wrong"] for outcome in outcomes)),
             }
+            if receiver in METHODS:
+                figures["cpu_s_per_s"] = mean_cost([scene[receiver]["cpu_s_per_s"] for scene in scenes])
             yield from (replace(row, metric=metric, estimate=estimate) for metric, estimate in figures.items())
             estimate = clustered(weakest, symbols)
             yield replace(row, metric="weakest_symbol_errors", estimate=estimate, trials=sum(map(len, weak)))
+            if self.traffic.scored_s:
+                # Packets are in order of start. If these fare worse than all, the receiver had not settled.
+                late = [scene[receiver]["delivered"][len(scene["snr_db"]) // 2 :] for scene in scenes]
+                yield replace(row, metric="delivered_late", estimate=clustered(late, 1), trials=sum(map(len, late)))
 
 
-def _given_timing(name: str, samples: Samples, sent: Sequence[Transmission]) -> tuple[list[int], list[bool], int]:
-    """Each packet's symbol errors, whether it was delivered, and how many passed their CRC with wrong bytes."""
+def _given_timing(name: str, samples: Samples, sent: Sequence[Transmission]) -> _Heard:
     errors, delivered, wrong = [], [], 0
     for one, symbols in zip(sent, _BASELINES[name](samples, RATE, [Timing.of(one) for one in sent]), strict=True):
         payload, crc_ok = decode_symbols(symbols.tolist(), len(one.payload), one.link)
         errors.append(int((symbols != one.sent_symbols).sum()))
         delivered.append(bool(crc_ok) and payload == one.payload)
         wrong += bool(crc_ok) and payload != one.payload
-    return errors, delivered, wrong
+    return _Heard(errors, delivered, wrong)
 
 
-def _blind(name: str, samples: Samples, sent: Sequence[Transmission]) -> tuple[list[int], list[bool], int]:
-    """The same. The receiver is told the channel, and any polynomial that it could not know."""
+def _blind(name: str, samples: Samples, sent: Sequence[Transmission], timed_s: tuple[float, float] | None) -> _Heard:
+    """The receiver is told the channel, and any polynomial that it could not know.
+
+    Its CPU time is taken while it works through `timed_s` of the stream, or else through all of it.
+    """
+    warm_up()
     link = sent[0].link
     shapes = list(dict.fromkeys(one.link.shape for one in sent))
-    packets = decode(samples, RATE, sf=link.sf, bw=link.bw, add_shape=shapes, receiver=name)
+    receiver = Receiver(RATE, sf=link.sf, bw=link.bw, add_shape=shapes, receiver=name)
+    first, end = (round(time_s * RATE) for time_s in timed_s) if timed_s else (0, len(samples))
+    packets = receiver.feed(samples[:first])
+    began_s = time.process_time()
+    packets += receiver.feed(samples[first:end])
+    ended_s = time.process_time()
+    packets += receiver.feed(samples[end:]) + receiver.flush()
+    cpu_s = (ended_s if timed_s else time.process_time()) - began_s
     scored = score(packets, sent, RATE)
-    return symbol_errors(packets, sent), [match is not None for match in scored.matches], scored.wrong
+    delivered = [match is not None for match in scored.matches]
+    return _Heard(symbol_errors(packets, sent), delivered, scored.wrong, cpu_s * RATE / (end - first))
 
 
 def symbol_errors(packets: Sequence[Packet], sent: Sequence[Transmission]) -> list[int]:

@@ -2,22 +2,31 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
+from scipy.constants import speed_of_light
 
 from curvinglora.phy.frame import time_on_air
 from curvinglora.phy.link import Link
-from curvinglora_sim.scenes import OUTDOORS, Impairments, bursts
+from curvinglora_sim.scenes import OUTDOORS, Impairments, bursts, unbroken
 from curvinglora_sim.transmission import Transmission
 
 # The paper's transmitters were software radios, so linear and curved packets have the same timing.
 CAMPUS = replace(OUTDOORS, semtech_timing=False)
 # A strong reflection with up to 30 m of extra path.
 OFFICE = replace(CAMPUS, echo_db=-3.0, echo_delay_s=100e-9)
+
+# A receiver that starts in empty air does better at first. In the thickest traffic, with no undecoded packets to
+# stand in its way, that lasts some eight frame times; thin traffic forgets sooner.
+_LEAD_FRAMES, _LEAD_FRAMES_PER_LOAD = (4.0, 8.0), 0.25
+# The last scored packet takes one frame time to pass, and the last packet that overlaps it another.
+_TAIL_FRAMES = 2.0
+# So many standard deviations more packets are drawn than the mean, so that arrivals never run out early.
+_SPARE_DEVIATIONS = 8
 
 Scene = tuple[list[Transmission], list[int]]
 
@@ -32,6 +41,16 @@ class Traffic(ABC):
     def frame_s(self) -> float:
         return time_on_air(self.length, Link(sf=self.sf))
 
+    @property
+    def scored_s(self) -> tuple[float, float] | None:
+        """When the scored packets start, if that is only part of a scene."""
+        return None
+
+    @property
+    def duration_s(self) -> float | None:
+        """When the recording is cut off, if that is before the last packet has passed."""
+        return None
+
     @abstractmethod
     def draw(self, shapes: Sequence[str], seed: int) -> Scene:
         """The transmissions, whose shapes take turns, and which of them are scored."""
@@ -39,6 +58,10 @@ class Traffic(ABC):
     @abstractmethod
     def columns(self) -> dict[str, Any]:
         """What its rows are labelled with."""
+
+    def summary(self) -> dict[str, float]:
+        """What its rows' settings say besides its fields."""
+        return {}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -97,32 +120,44 @@ class Pair(Traffic):
 class Aloha(Traffic):
     """Poisson arrivals, with `load` packets in the air on average.
 
-    Those that start within `frames` frame times are scored. Traffic runs for one more before and after, so that they
-    all meet the full load.
+    Those that start within `frames` frame times are scored. Traffic runs long enough before them for the receiver to
+    settle, and the recording is cut off after them with the air still full, so no quiet end helps.
     """
 
     load: float
     frames: float
     snr_db: tuple[float, float]
 
+    @property
+    def scored_s(self) -> tuple[float, float]:
+        least, most = _LEAD_FRAMES
+        lead = min(max(_LEAD_FRAMES_PER_LOAD * self.load, least), most)
+        return lead * self.frame_s, (lead + self.frames) * self.frame_s
+
+    @property
+    def duration_s(self) -> float:
+        return self.scored_s[1] + _TAIL_FRAMES * self.frame_s
+
     def draw(self, shapes: Sequence[str], seed: int) -> Scene:
-        rng = np.random.default_rng(seed)
-        span = self.frames + 2
-        starts = np.sort(rng.uniform(0, span, rng.poisson(self.load * span))).tolist()
-        links = [Link(sf=self.sf, shape=shape) for shape in shapes]
-        sent = [
-            self.impairments.drawn(
-                Transmission(
-                    payload=rng.bytes(self.length),
-                    link=links[index % len(links)],
-                    start_s=(start + 1) * self.frame_s,
-                    snr_db=rng.uniform(*self.snr_db),
-                ),
-                rng,
-            )
-            for index, start in enumerate(starts)
-        ]
-        return sent, [index for index, start in enumerate(starts) if 1 <= start < span - 1]
+        expected = self.load * self.duration_s / self.frame_s
+        arrivals = unbroken(
+            self.load,
+            Link(sf=self.sf),
+            count=math.ceil(expected + _SPARE_DEVIATIONS * math.sqrt(expected)),
+            shapes=shapes,
+            length=self.length,
+            snr_db=self.snr_db,
+            impairments=self.impairments,
+            seed=seed,
+        )
+        sent = [one for one in arrivals if one.start_s < self.duration_s]
+        begin_s, end_s = self.scored_s
+        return sent, [index for index, one in enumerate(sent) if begin_s <= one.start_s < end_s]
 
     def columns(self) -> dict[str, Any]:
         return {"packets": self.load}
+
+    def summary(self) -> dict[str, float]:
+        fading = self.impairments.fading
+        speed_m_per_s = fading.doppler_hz * speed_of_light / self.impairments.carrier_hz if fading else 0.0
+        return {"speed_m_per_s": round(speed_m_per_s, 1), "spread_db": self.snr_db[1] - self.snr_db[0]}
