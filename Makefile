@@ -3,14 +3,15 @@ PYTHON ?= python3
 BIN := .venv/bin
 PYTEST_FLAGS ?=
 
-.PHONY: demo test lint clean
+.PHONY: demo quick test lint clean
 
 demo: .venv/.core
 	$(BIN)/curvinglora demo
 
-test: .venv/.all
+quick: SELECTION := -m "not slow" --durations 5
+quick test: .venv/.all
 	$(BIN)/python -c "from curvinglora.receiver import warm_up; warm_up()"
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile $(PYTEST_FLAGS)
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile $(SELECTION) $(PYTEST_FLAGS)
 
 lint: .venv/.all
 	$(BIN)/ruff check .

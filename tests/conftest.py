@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 from hypothesis import settings
+from support.slowness import is_slow
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -33,6 +34,8 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if "captures" in item.fixturenames:
             item.add_marker("captures")
+        if is_slow(item):
+            item.add_marker("slow")
 
 
 @pytest.fixture(scope="session")

@@ -52,6 +52,7 @@ def test_a_tool_that_fails_is_quoted(stand_in, tmp_path):
         tools.yosys("stat", tmp_path)
 
 
+@pytest.mark.slow
 def test_the_openxc7_flow_names_the_part_to_each_tool(stand_in, tmp_path, capsys, monkeypatch):
     stand_in("nextpnr-xilinx", f'echo "{NEXTPNR_LOG.format(125, "Info", 140.0, "PASS")}" > top.tim')
     stand_in("fasm2frames", "")

@@ -112,6 +112,7 @@ def test_a_mixture_can_be_mixed_again():
     assert set(payloads) == {b"far".hex(), b"near".hex()}
 
 
+@pytest.mark.slow
 def test_an_evaluation_goes_on_in_the_releases_folder_and_its_csv_keeps_its_columns_and_rows():
     """Its batches are run again where their source has changed, so the figures themselves may differ."""
     finished, released = batches("evaluation/progress.sqlite"), table("evaluation/noise.csv")

@@ -99,6 +99,7 @@ def test_a_command_keeps_its_json_keys(run, need_tool):
 
 
 @pytest.mark.usefixtures("copied")
+@pytest.mark.slow
 def test_the_exported_verilog_keeps_its_ports_and_has_no_new_input():
     released, ports = runs.kept("ports.json"), runs.verilog_ports()
     assert losses(released, ports) == []

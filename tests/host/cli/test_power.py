@@ -92,6 +92,7 @@ def test_it_refuses_in_one_line_before_it_transmits(bench, tmp_path, words, caus
     assert cause in err
 
 
+@pytest.mark.slow
 def test_a_scpi_meter_and_the_simulated_gateware(monkeypatch, tmp_path, capsys):
     monkeypatch.setenv("PYVISA_LIBRARY", VISA_LIBRARY)
     flags = ["--device", "sim", "--meter", "scpi:GPIB::5::INSTR", "--volts", "950mV", "--shunt", "10mohm"]

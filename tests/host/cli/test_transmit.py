@@ -99,6 +99,7 @@ def test_a_node_on_a_serial_port_sends(terminal, capsys, monkeypatch):
     assert [packet.payload for packet in decode(core.take_samples(), RATE, sf=7)] == [b"hi"]
 
 
+@pytest.mark.slow
 def test_a_node_sends_on_its_rf_pin_and_says_once_what_that_is_for(capsys, monkeypatch):
     board = SimulatedBoard(12e6)
     monkeypatch.setattr("curvinglora.radio.node.SerialBus.open", lambda _: board)

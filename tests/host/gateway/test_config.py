@@ -89,6 +89,7 @@ VALUES = st.recursive(
 )
 
 
+@pytest.mark.slow
 @settings(suppress_health_check=[HealthCheck.function_scoped_fixture], max_examples=400)
 @given(st.data(), VALUES)
 def test_any_value_in_any_place_is_read_or_refused(load, tmp_path, data, value):

@@ -56,6 +56,7 @@ def test_a_long_preamble_keeps_its_start():
     assert (packet.preamble, packet.sample) == (400, pytest.approx(one.start_s * 500e3, abs=4))
 
 
+@pytest.mark.slow
 def test_packets_come_in_order_and_the_same_for_any_chunk_size():
     samples = render(mixed(), RATE, duration_s=0.7)
     whole = decode(samples, RATE, scan=True)

@@ -12,6 +12,9 @@ from curvinglora_sim.power.netlist import parse
 from curvinglora_sim.power.switching import NetlistCore
 from curvinglora_sim.power.synthesis import core_module
 
+# Yosys synthesises the core.
+pytestmark = pytest.mark.slow
+
 RATE = 375e3
 
 
