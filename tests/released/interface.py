@@ -31,6 +31,20 @@ NAMES = {
     "curvinglora.radio.node.firmware": "Beacon Firmware FirmwareStatus",
     "curvinglora.radio.node.setup": "Timing setup_writes",
     "curvinglora.radio.transmitter": "Transmitter open_transmitter",
+    "curvinglora_hdl.accumulators": "Accumulators",
+    "curvinglora_hdl.axi": "AxiLite",
+    "curvinglora_hdl.axi3": "Axi3ToLite",
+    "curvinglora_hdl.bridge": "UartBridge",
+    "curvinglora_hdl.core": "Core",
+    "curvinglora_hdl.dds": "Dds",
+    "curvinglora_hdl.fifo": "ReplayFifo",
+    "curvinglora_hdl.pins": "PinOutput",
+    "curvinglora_hdl.sequencer": "Sequencer",
+    "curvinglora_hdl.settings_bus": "SettingsBusCore",
+    "curvinglora_hdl.sine": "SineTable",
+    "curvinglora_hdl.top": "Top",
+    "curvinglora_hdl.transmitter": "Transmitter",
+    "curvinglora_hdl.tuner": "Tuner",
     "curvinglora_sim.gateware.node": "SimulatedNode open_node",
     "curvinglora_sim.n210.air": "Emission",
     "curvinglora_sim.scenes": "CURVED_SHAPES OUTDOORS Score bursts score",
@@ -45,6 +59,7 @@ OFFERED = """
 """.split()  # noqa: SIM905
 # Under this key are the arguments without a default. They may become fewer, where all else may only become more.
 NEEDS = "needs"
+ANYTHING = "anything"
 _SPECIAL = ("__call__", "__enter__", "__exit__", "__iter__")
 _PLAIN = bool | int | float | str | bytes | tuple | list | None
 
@@ -74,7 +89,7 @@ def losses(old, new, where=""):
         return found
     if isinstance(old, list) and isinstance(new, list):
         return [f"{where}no longer has {item}" for item in old if item not in new]
-    return [] if old == new else [f"{where}was {old!r} and is {new!r}"]
+    return [] if new in (old, ANYTHING) else [f"{where}was {old!r} and is {new!r}"]
 
 
 def command(name):
@@ -137,7 +152,7 @@ def _argument(action):
     elif len(taken := [text for text in OFFERED if _takes(action, text)]) < len(OFFERED):
         found["takes"] = taken
     else:
-        found["takes"] = "anything"
+        found["takes"] = ANYTHING
     return found
 
 
