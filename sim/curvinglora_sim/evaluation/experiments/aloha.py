@@ -22,11 +22,11 @@ _LOADS = {
     8.0: (6, 10, 2),
     16.0: (4, 4, 0),
     32.0: (4, 4, 1),
-    64.0: (4, 4, 0),
+    64.0: (4, 3, 0),
     128.0: (4, 3, 0),
 }
-# mLoRa and NScale deliver next to nothing at this load, and are not run above it.
-_MOST_FOR_ALL = 16.0
+# mLoRa and NScale are slow, and well past their best at this load. They are not run above it.
+_MOST_FOR_ALL = 32.0
 _SF, _LENGTH = 8, 16
 
 
@@ -43,7 +43,7 @@ def _plan(setup: Setup) -> Iterator[Step]:
 
 def _draw(table: Table) -> dict[str, Figure]:
     frame_s, loads = _traffic(min(_LOADS)).frame_s, table.distinct("packets")
-    title = f"ALOHA at SF{_SF}: {_LENGTH}-byte packets of {1e3 * frame_s:.0f} ms, outdoors (simulated)"
+    title = f"ALOHA at SF{_SF}: {_LENGTH}-byte packets of {1e3 * frame_s:.0f} ms, in still air (simulated)"
     figure, [[rates, shares, costs]] = plots.panels(title, 1, 3, size_in=(3.9, 3.5))
     fine = np.geomspace(min(loads), max(loads))
     alone = np.array([theory.pure_aloha(load) for load in fine])

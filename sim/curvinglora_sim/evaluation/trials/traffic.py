@@ -20,8 +20,8 @@ CAMPUS = replace(OUTDOORS, semtech_timing=False)
 # A strong reflection with up to 30 m of extra path.
 OFFICE = replace(CAMPUS, echo_db=-3.0, echo_delay_s=100e-9)
 
-# A receiver that starts in empty air does better at first. In the thickest traffic, with no undecoded packets to
-# stand in its way, that lasts some eight frame times; thin traffic forgets sooner.
+# A receiver that starts in empty air does better at first, with no undecoded packets in its way. Where it loses a
+# fifth of the traffic, that lasts four to eight frame times; thin traffic forgets sooner.
 _LEAD_FRAMES, _LEAD_FRAMES_PER_LOAD = (4.0, 8.0), 0.25
 # The last scored packet takes one frame time to pass, and the last packet that overlaps it another.
 _TAIL_FRAMES = 2.0
