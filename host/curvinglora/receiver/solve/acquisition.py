@@ -187,8 +187,9 @@ def _shortlist(guesses: list[Guess], count: int) -> list[Guess]:
 
 def _is_clear(guess: Guess) -> bool:
     """Whether it could convince on its pilots alone."""
-    promising = expected_score(guess.noise / guess.amplitude**2) > MIN_SCORE
-    return promising and not guess.off_grid and guess.delimiter_score > _SURE_DELIMITER_SCORE
+    if guess.off_grid or guess.delimiter_score <= _SURE_DELIMITER_SCORE:
+        return False
+    return expected_score(guess.noise / guess.amplitude**2) > MIN_SCORE
 
 
 def _place(guesses: list[Guess]) -> int:

@@ -41,14 +41,31 @@ def _apart_chips(track: Track, modulation: Modulation, sync_sample: float, cfo_b
     return abs(apart), abs((apart - cfo_bins + track.cfo_bins + half) % modulation.chips - half)
 
 
+def _around(modulation: Modulation, sync_sample: float, tracks: Iterable[Track], chips: float) -> list[Track]:
+    """The tracks whose frames lie within so many chips. In a crowd, that is few of them."""
+    low, high = sync_sample - chips * modulation.over, sync_sample + chips * modulation.over
+    return [track for track in tracks if low <= track.waveform.sync_sample <= high and track.modulation is modulation]
+
+
+def _alike(modulation: Modulation, guess: Guess, tracks: Iterable[Track], chips: float) -> list[Track]:
+    """The tracks whose frames, and whose preambles' peaks too, lie within so many chips."""
+    return [
+        track
+        for track in _around(modulation, guess.sync_sample, tracks, chips)
+        if _apart_chips(track, modulation, guess.sync_sample, guess.cfo_bins)[1] < chips
+    ]
+
+
 def is_known(modulation: Modulation, guess: Guess, tracks: list[Track]) -> bool:
     """Whether this is what is left of a track's frame; or, without cancellation, that frame's preamble again."""
-    for track in tracks:
-        if guess.amplitude < _REMNANT_AMPLITUDE * track.amplitude:
-            if guess.amplitude < _DYNAMIC_RANGE * track.amplitude and _lies_under(guess, track):
-                return True
-            if max(_apart_chips(track, modulation, guess.sync_sample, guess.cfo_bins)) < _REMNANT_CHIPS:
-                return True
+    deafening = guess.amplitude / _DYNAMIC_RANGE
+    if any(_lies_under(guess, track) for track in tracks if track.amplitude > deafening):
+        return True
+    if any(
+        guess.amplitude < _REMNANT_AMPLITUDE * track.amplitude
+        for track in _alike(modulation, guess, tracks, _REMNANT_CHIPS)
+    ):
+        return True
     return not modulation.settings.joint and has_track(modulation, guess, tracks)
 
 
@@ -62,16 +79,16 @@ def remnant_of(modulation: Modulation, guess: Guess, tracks: Iterable[Track]) ->
     Whatever distorts a preamble leaves something that repeats as it does: the same fraction of a bin in CFO.
     Phase noise and fading leave skirts beside its peak, and spurs keep its timing.
     """
+    at, period, least = guess.sync_sample, modulation.symbol_samples, guess.amplitude / _REMNANT_AMPLITUDE
     for track in tracks:
-        if guess.amplitude < _REMNANT_AMPLITUDE * track.amplitude and modulation is track.modulation:
-            under_preamble = (
-                track.start < guess.sync_sample < track.waveform.sync_sample + RUN_CHIRPS * modulation.symbol_samples
-            )
-            in_step = guess.off_grid or abs(math.remainder(guess.cfo_bins - track.cfo_bins, 1)) < _REMNANT_BINS
-            alongside = abs(guess.sync_sample - track.waveform.sync_sample) < _COPY_SYMBOLS * modulation.symbol_samples
-            in_skirt = _apart_chips(track, modulation, guess.sync_sample, guess.cfo_bins)[1] < _REMNANT_CHIPS
-            if alongside or (under_preamble and (in_step or in_skirt)):
+        if track.amplitude > least and modulation is track.modulation:
+            after = at - track.waveform.sync_sample
+            if abs(after) < _COPY_SYMBOLS * period:
                 return track
+            if track.start < at and after < RUN_CHIRPS * period:
+                in_step = guess.off_grid or abs(math.remainder(guess.cfo_bins - track.cfo_bins, 1)) < _REMNANT_BINS
+                if in_step or _apart_chips(track, modulation, at, guess.cfo_bins)[1] < _REMNANT_CHIPS:
+                    return track
     return None
 
 
@@ -84,13 +101,9 @@ def repeats_start(track: Track, other: Track) -> bool:
 
 def has_track(modulation: Modulation, guess: Guess, tracks: Iterable[Track], *, sidelobes: bool = False) -> bool:
     """Whether its preamble peaks where a track's does, or among that peak's sidelobes."""
-    for track in tracks:
-        frames, peaks = _apart_chips(track, modulation, guess.sync_sample, guess.cfo_bins)
-        if frames < _PREAMBLE_SYMBOLS * modulation.chips and peaks < (
-            _REMNANT_PEAK_CHIPS if sidelobes else _SAME_CHIPS
-        ):
-            return True
-    return False
+    reach = _REMNANT_PEAK_CHIPS if sidelobes else _SAME_CHIPS
+    near = _around(modulation, guess.sync_sample, tracks, _PREAMBLE_SYMBOLS * modulation.chips)
+    return any(_apart_chips(track, modulation, guess.sync_sample, guess.cfo_bins)[1] < reach for track in near)
 
 
 def peaks_on(track: Track, other: Track) -> bool:
@@ -106,19 +119,13 @@ def takes_place_of(track: Track, other: Track) -> bool:
 
 def is_worn_out(modulation: Modulation, guess: Guess, shape: Shape, tracks: Iterable[Track]) -> bool:
     """Whether this frame has been tried often enough. A poor fit leaves a copy of it, and so does the fit of that."""
-    near = (
-        max(_apart_chips(track, modulation, guess.sync_sample, guess.cfo_bins)) < _REMNANT_CHIPS
-        for track in tracks
-        if track.waveform.shape == shape
-    )
-    return sum(near) >= _MOST_TRIES
+    tries = sum(track.waveform.shape == shape for track in _alike(modulation, guess, tracks, _REMNANT_CHIPS))
+    return tries >= _MOST_TRIES
 
 
 def is_guess_of(modulation: Modulation, guess: Guess, tracks: Iterable[Track]) -> bool:
     """Whether it would only lead to one of these again."""
-    return any(
-        max(_apart_chips(track, modulation, guess.sync_sample, guess.cfo_bins)) < _SAME_GUESS_CHIPS for track in tracks
-    )
+    return bool(_alike(modulation, guess, tracks, _SAME_GUESS_CHIPS))
 
 
 def overlies(modulation: Modulation, guess: Guess, track: Track) -> bool:
@@ -133,10 +140,11 @@ def is_shadow(track: Track, tracks: Iterable[Track], *, final: bool = False) -> 
 
     A faint track gets the benefit of the doubt until its verdict is `final`.
     """
-    for other in tracks:
-        frames, peaks = _apart_chips(other, track.modulation, track.waveform.sync_sample, track.cfo_bins)
-        if other is track or frames > (_COPY_SYMBOLS if track.sound else _NEAR_SYMBOLS) * track.modulation.chips:
+    reach = (_COPY_SYMBOLS if track.sound else _NEAR_SYMBOLS) * track.modulation.chips
+    for other in _around(track.modulation, track.waveform.sync_sample, tracks, reach):
+        if other is track:
             continue
+        frames, peaks = _apart_chips(other, track.modulation, track.waveform.sync_sample, track.cfo_bins)
         if track.sound > other.sound or (track.sound == other.sound and track.amplitude >= other.amplitude):
             continue
         faint = track.amplitude < _REMNANT_AMPLITUDE * other.amplitude

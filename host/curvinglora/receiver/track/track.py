@@ -38,7 +38,10 @@ _CERTAIN = 0.99999
 # A symbol this likely is as good as cancelled.
 _CANCELLED = 0.999
 # A fit takes in some of the interference of its time. Once that has fallen this far, the error could pass for a peak.
-_REFIT_DROP = 4.0
+# A steady gain is averaged over many chirps, and so takes in less.
+_REFIT_DROP, _STEADY_REFIT_DROP = 4.0, 12.0
+# A visit that found nothing to do is not repeated until some power has moved by this share of what would count.
+_IDLE_SHARE = 0.25
 # The variances of timing (chips) and CFO (bins) up to which the model is trusted ahead: 0.2 dB each.
 _AHEAD_VARIANCE = 0.013
 _MAX_BATCH_CHIPS = 1 << 16
@@ -54,6 +57,7 @@ _MOSTLY = 0.6
 _UNSOUND_PAY = 0.2
 # The steps of work that making a track counts for.
 _SETUP_STEPS = 10
+_NO_ROWS: Ints = np.empty(0, np.int64)
 
 
 class State(Enum):
@@ -123,6 +127,7 @@ class Track:
 
     def _note_span(self) -> None:
         self._claim: Claim | None = None
+        self._idle: tuple[Revisit, Floats] | None = None
         self.start, self.end = self.waveform.start, self.waveform.end
         self.amplitude, self.cfo_bins = self.waveform.amplitude, self.waveform.cfo_bins
 
@@ -151,8 +156,8 @@ class Track:
     @property
     def progress(self) -> float:
         """Rises with each row that is gained."""
-        rows = len(self.waveform.symbols)
-        return rows + 1 if self.sound else float(np.count_nonzero(self.waveform.symbols["weight"] > KNOWN_WEIGHT))
+        symbols = self.waveform.symbols
+        return len(symbols) + 1 if self.sound else int(np.count_nonzero(symbols["weight"] > KNOWN_WEIGHT))
 
     def claim(self) -> Claim:
         """It reaches a symbol past each end, for the filters' ringing; and on, while the length is not known."""
@@ -190,15 +195,25 @@ class Track:
     def visit(self, revisit: Revisit) -> bool:
         """Refit, demodulate and cancel where it may pay. True if anything was done."""
         waveform = self.waveform
-        coded_row = waveform.coded_row
-        power = waveform.powers(np.arange(len(waveform.symbols) if self.sound else coded_row + self._arrived()))
+        coded_row, sound = waveform.coded_row, self.sound
+        arrived = len(waveform.symbols) - coded_row if sound else self._arrived()
+        power = waveform.powers(np.arange(coded_row + arrived))
+        if not sound and self._is_as_when_idle(revisit, power):
+            return False
         worked = self._refit(power, revisit)
-        if not self.sound and self._state is not State.CANDIDATE:
+        if not sound and self._state is not State.CANDIDATE:
             worked |= self._work_through(revisit, power[coded_row:])
         if worked:
             self._earn()
             self._note_span()
+        else:
+            self._idle = revisit, power
         return worked
+
+    def _is_as_when_idle(self, revisit: Revisit, power: Floats) -> bool:
+        if not self._idle or self._idle[0] is not revisit or len(self._idle[1]) != len(power):
+            return False
+        return not np.count_nonzero(np.abs(power - self._idle[1]) > _IDLE_SHARE * revisit.change * power)
 
     def _earn(self) -> None:
         """Each chirp of a real frame pays for further work, once: in full only when the packet is sound."""
@@ -239,22 +254,21 @@ class Track:
         waveform = self.waveform
         symbols = waveform.symbols[: len(power)]
         fall = symbols["fit_power"] / power
-        if self.decoder.knows_length and fall.max() < _REFIT_DROP / 2:
-            return False
-        first = waveform.sync_row - waveform.preamble
-        pilots = fall[first : waveform.coded_row]
-        unsure = not self.decoder.knows_length and np.abs(pilots - 1).mean() > revisit.change
-        redo_pilots = unsure or pilots.mean() > (_REFIT_DROP if self.sound else _REFIT_DROP / 2)
-        stale = fall[waveform.coded_row :] > _REFIT_DROP
-        rows = waveform.coded_row + np.flatnonzero(stale & (symbols["certainty"][waveform.coded_row :] >= _CERTAIN))
-        if redo_pilots and (not self.decoder.knows_length or self._score < _SURE_SYNC_SCORE):
+        estimator, knows_length = waveform.estimator, self.decoder.knows_length
+        drop = _STEADY_REFIT_DROP if knows_length and estimator.coherent and not estimator.motion else _REFIT_DROP
+        pilots = fall[waveform.sync_row - waveform.preamble : waveform.coded_row].tolist()
+        unsure = not knows_length and sum(abs(one - 1) for one in pilots) > revisit.change * len(pilots)
+        redo_pilots = unsure or sum(pilots) > (drop if self.sound else _REFIT_DROP / 2) * len(pilots)
+        (rows,) = (fall[waveform.coded_row :] > drop).nonzero()
+        if len(rows):
+            rows += waveform.coded_row
+            rows = rows[symbols["certainty"][rows] >= _CERTAIN]
+        if redo_pilots and (not knows_length or self._score < _SURE_SYNC_SCORE):
             identity = waveform.identify()
             self._score = identity.score
             if identity.shape == waveform.shape:
                 waveform.set_sync(identity.nibbles)
-            if not self.decoder.knows_length and (
-                identity.shape != waveform.shape or identity.score < self._least_score
-            ):
+            if not knows_length and (identity.shape != waveform.shape or identity.score < self._least_score):
                 self.roll_back()
                 return True
         if redo_pilots:
@@ -266,8 +280,8 @@ class Track:
 
     def _work_through(self, revisit: Revisit, power: Floats | None, *, choose_style: bool = False) -> bool:
         """Demodulate the stale blocks in order, a batch at a time, since each batch's fit steers the next."""
-        done, worked = 0, False
-        while done < (arrived := self._arrived()):
+        done, worked, arrived = 0, False, self._arrived() if power is None else len(power)
+        while done < arrived:
             if power is None or len(power) != arrived:
                 power = self.waveform.powers(self.waveform.coded_row + np.arange(arrived))
             rows = self._next_batch(done, power, revisit)
@@ -279,11 +293,12 @@ class Track:
             layout_changed = self._demodulate(
                 rows, choose_style=choose_style or rows[0] == 0, thorough=revisit is PATIENT
             )
-            done, worked = int(rows[-1]) + 1, True
+            done, worked, arrived = int(rows[-1]) + 1, True, self._arrived()
             if layout_changed and rows[0] > FIRST and not choose_style:
                 self.waveform.coded["seen_power"][FIRST : rows[0]] = 0
                 decisions.reopen(self.waveform.coded, slice(FIRST, rows[0]))
-        self._judge(final=not self.collided)
+        if arrived == self.decoder.rows:
+            self._judge(final=not self.collided)
         return worked or self.sound
 
     def _judge(self, *, final: bool) -> None:
@@ -302,28 +317,21 @@ class Track:
         coded, power = self.waveform.coded[done:end], power[done:end]
         seen = coded["seen_power"]
         stale = np.abs(power - seen) > revisit.change * power
-        if not self._all_certain():
+        if np.count_nonzero(self.waveform.coded["certainty"] < _CERTAIN):
             stale &= (coded["certainty"] < _CERTAIN) | (seen == 0)
-        rows = np.flatnonzero(stale.reshape(-1, size).any(1).repeat(size))
-        if not len(rows):
-            return rows
+        if not np.count_nonzero(stale):
+            return _NO_ROWS
+        (rows,) = stale.reshape(-1, size).any(1).repeat(size).nonzero()
         unsteered = (
             np.maximum(coded["delay_variance"], coded["cfo_variance"])[rows]
             > _AHEAD_VARIANCE + self.waveform.estimator.wander / 2
         )
-        count = min(
-            int(unsteered.argmax()) if unsteered.any() else len(rows), _MAX_BATCH_CHIPS // self.modulation.chips
-        )
+        count = min([*unsteered.nonzero()[0][:1].tolist(), len(rows), _MAX_BATCH_CHIPS // self.modulation.chips])
         rows = rows[: max(size, count - count % size)]
-        if (
-            self.modulation.settings.joint
-            and self.waveform.amplitude**2 * self.modulation.chips < revisit.least_snr * power[rows].mean()
-        ):
+        energy = self.waveform.amplitude**2 * self.modulation.chips * len(rows)
+        if self.modulation.settings.joint and energy < revisit.least_snr * sum(power[rows].tolist()):
             return None
         return rows + done
-
-    def _all_certain(self) -> bool:
-        return bool(self.waveform.coded["certainty"].min() >= _CERTAIN)
 
     def _demodulate(self, rows: Ints, *, choose_style: bool, thorough: bool) -> bool:
         """Decide, fit and cancel these coded rows. True if they changed the frame's layout."""
