@@ -57,5 +57,9 @@ def in_chunks(receiver, samples, size=None):
     return [packet for packet, _ in fed(receiver, samples, size or len(samples))]
 
 
+def unflushed(receiver, samples, size):
+    return [packet for at in range(0, len(samples), size) for packet in receiver.feed(samples[at : at + size])]
+
+
 def error_db(got, wanted):
     return 10 * np.log10(np.mean(np.abs(got - wanted) ** 2) / np.mean(np.abs(wanted) ** 2) + 1e-30)

@@ -61,9 +61,10 @@ def listen(
             between_chunks = False
             for packet in receiver.flush():
                 deliver(packet)
-    except (KeyboardInterrupt, CurvingLoRaError, OSError):
+    except (KeyboardInterrupt, CurvingLoRaError, OSError) as error:
         if between_chunks and received:
-            with signals.deadline(_GRACE_S):
+            # Workers may be far behind the place at which a file turns out to be damaged.
+            with (signals.deadline if isinstance(error, KeyboardInterrupt) else signals.deferred)(_GRACE_S):
                 for packet in receiver.flush():
                     deliver(packet)
         raise

@@ -13,14 +13,16 @@ from numpy.typing import ArrayLike
 
 from curvinglora.arrays import Samples
 from curvinglora.errors import CurvingLoRaError
-from curvinglora.receiver.bank import Bank, Channel, Heard
+from curvinglora.receiver.cores.bank import Bank, Channel, Heard
+from curvinglora.receiver.cores.crew import CAN_FORK
+from curvinglora.receiver.cores.relay import Relay
+from curvinglora.receiver.cores.workers import Workers
 from curvinglora.receiver.dsp import jit
-from curvinglora.receiver.front.frontend import FrontEnd, new_room
+from curvinglora.receiver.front.frontend import FrontEnd
 from curvinglora.receiver.jobs import checked_jobs
 from curvinglora.receiver.packet import Packet
 from curvinglora.receiver.settings import Settings
 from curvinglora.receiver.solve.scheduler import Scheduler
-from curvinglora.receiver.workers import CAN_FORK, Workers
 
 # A live source this far ahead makes the receiver shed work, until it has nearly caught up.
 # At high rates it comes sooner, since a source can queue only twice this many samples.
@@ -40,7 +42,8 @@ class Channels:
 
     Each of `receivers` gives only its settings. Without `ordered`, a packet does not wait for a longer one that began
     before it. With `stored`, more samples or the end are sure to follow at once, so `feed` need not wait for workers,
-    and a packet may come some calls later. With `live`, or without `ordered`, workers start at once.
+    and a packet may come some calls later; and a single channel is cut into stretches, which workers can share. With
+    `live`, or without `ordered`, workers start at once.
     """
 
     def __init__(
@@ -59,25 +62,29 @@ class Channels:
             groups.setdefault((settings.bw, settings.samples_per_chip), []).append(number)
         self._groups = list(groups.values())
         self._front_ends = [FrontEnd(*(channels[number] for number in group)) for group in self._groups]
-        bank = Bank(
+        self._held: list[Heard] = []
+        self._hurry_s = min(_HURRY_S, _HURRY_SAMPLES / channels[0].rate)
+        self._hurried = self._ended = False
+        self._jobs, self._bank_s = jobs if CAN_FORK else 1, 0.0
+        self._bank: Bank | Workers | Relay
+        live = live or not ordered
+        if stored and not live and len(channels) == 1:
+            self._bank = Relay(channels[0], self._front_ends[0].segment, self._front_ends[0].step, self._jobs)
+            return
+        self._jobs = min(self._jobs, len(channels))
+        self._bank = bank = Bank(
             [
                 Channel(number, Scheduler(channels[number]), index, row, self._front_ends[index].step)
                 for index, group in enumerate(self._groups)
                 for row, number in enumerate(group)
             ]
         )
-        self._bank: Bank | Workers = bank
-        self._held: list[Heard] = []
-        self._hurry_s = min(_HURRY_S, _HURRY_SAMPLES / channels[0].rate)
-        self._hurried = self._ended = False
-        self._may_start = min(jobs, len(channels)) if CAN_FORK and jobs > 1 and (self._merges or stored) else 0
-        self._began_s, self._bank_s, self._counted_s = time.thread_time(), 0.0, 0.0
         if not ordered:
             bank.release_promptly()
-        if self._may_start and (live or not ordered):
+        if self._jobs > 1 and live:
             # A live stream can better afford this before it starts.
             jit.load(rare=True)
-            self._start_workers(bank)
+            self._start_workers()
 
     @property
     def shed(self) -> int:
@@ -140,36 +147,35 @@ class Channels:
         return self._release()
 
     def _check_workers(self) -> None:
-        if isinstance(self._bank, Workers) and not self._bank.close.alive:
+        if not isinstance(self._bank, Bank) and self._bank.crew.has_ended:
             raise CurvingLoRaError("this receiver's workers have ended: make a new one")
 
     def _add(self, piece: Samples) -> None:
-        bank = self._bank
         for index, front_end in enumerate(self._front_ends):
-            for segments in front_end.feed(piece, bank.room if isinstance(bank, Workers) else new_room):
+            for segments in front_end.feed(piece, lambda count: self._bank.room(count)):
                 began_s = time.thread_time()
-                self._held += bank.add(index, segments.reshape(front_end.shape), self._hurried)
-                spent_s = time.thread_time() - began_s
-                self._bank_s, self._counted_s = self._bank_s + spent_s, self._counted_s + min(spent_s, _MOST_COUNTED_S)
-        if self._may_start and isinstance(bank, Bank) and self._is_worth_workers():
-            jit.load(rare=False)
-            self._start_workers(bank)
+                self._held += self._bank.add(index, segments.reshape(front_end.shape), self._hurried)
+                self._bank_s += min(time.thread_time() - began_s, _MOST_COUNTED_S)
+                if self._jobs > 1 and self._is_worth_workers():
+                    jit.load(rare=False)
+                    self._start_workers()
 
     def _is_worth_workers(self) -> bool:
-        """One channel is worth a worker if reading and filtering, which stay here, take as long as the rest."""
-        rest_s = time.thread_time() - self._began_s - self._bank_s
-        return self._counted_s > _WORTH_WORKERS_S and (self._merges or rest_s > self._bank_s)
+        return self._bank.is_worth_workers if isinstance(self._bank, Relay) else self._bank_s > _WORTH_WORKERS_S
 
-    def _start_workers(self, bank: Bank) -> None:
-        count, self._may_start = self._may_start, 0
+    def _start_workers(self) -> None:
+        bank, count, self._jobs = self._bank, self._jobs, 1
         try:
-            self._bank = Workers(bank, count, max(each.shape[0] * each.segment for each in self._front_ends))
+            if isinstance(bank, Relay):
+                bank.start_workers()
+            elif isinstance(bank, Bank):
+                self._bank = Workers(bank, count, max(each.shape[0] * each.segment for each in self._front_ends))
         except OSError as error:
             logging.getLogger("curvinglora").warning("going on in one process: no worker starts (%s)", error.strerror)
 
     def _release(self) -> list[Packet]:
         count = len(self._held)
-        if count and self._merges:
+        if count and (self._merges or isinstance(self._bank, Relay)):
             self._held.sort(key=lambda heard: (heard.packet.sample, heard.channel))
             if self._ordered and not self._ended:
                 # Starts are rounded, so one that is still to come may be reported a sample earlier.

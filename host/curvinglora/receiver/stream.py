@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import Unpack
 
-from curvinglora.receiver.bank import Bank
 from curvinglora.receiver.channels import Channels
+from curvinglora.receiver.cores.bank import Bank
 from curvinglora.receiver.dsp import jit
 from curvinglora.receiver.settings import Options, Settings
 

@@ -1,5 +1,6 @@
 import signal
 from collections import Counter
+from contextlib import nullcontext
 from dataclasses import replace
 
 import numpy as np
@@ -7,6 +8,7 @@ import pytest
 from support.files import PACKET
 
 from curvinglora import CurvingLoRaError
+from curvinglora.cli import signals
 from curvinglora.cli.listening import listen, summarise
 from curvinglora.io.live import Arrival
 
@@ -50,6 +52,19 @@ def test_a_source_that_fails_costs_no_packet_in_hand(failure):
     with pytest.raises(failure):
         listen(Echoing(), source(), heard.append)
     assert [packet.shape for packet in heard] == ["feed 0.0", "flush"]
+
+
+@pytest.mark.parametrize(("failure", "timed"), [(KeyboardInterrupt, True), (CurvingLoRaError, False)])
+def test_only_ctrl_c_limits_the_wait_for_the_packets_in_hand(failure, timed, monkeypatch):
+    def source():
+        yield Arrival(CHUNK)
+        raise failure
+
+    deadlines = []
+    monkeypatch.setattr(signals, "deadline", lambda *limit: nullcontext(deadlines.append(limit)))
+    with pytest.raises(failure):
+        listen(Echoing(), source(), [].append)
+    assert bool(deadlines) == timed
 
 
 @pytest.mark.parametrize(("presses", "expected"), [(1, ["feed 0.0", "flush"]), (2, [])])

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from support.air import unflushed
 from support.gateway import uplink
 
 from curvinglora import CurvingLoRaError, Receiver, decode
@@ -25,19 +26,15 @@ def channels(**how):
     return Channels([Receiver(RATE, sf=(7, 9), offset_hz=offset_hz) for offset_hz in OFFSETS_HZ], **how)
 
 
-def fed(receiver, samples, size):
-    return [packet for at in range(0, len(samples), size) for packet in receiver.feed(samples[at : at + size])]
-
-
 def test_packets_come_in_order_of_start_before_the_end_and_for_any_chunk_size(samples):
     whole = decode(samples, RATE, sf=iter((7, 9)), offset_hz=np.array([*OFFSETS_HZ, 0]))
     assert [(packet.payload, packet.offset_hz) for packet in whole] == [(sent.payload, sent.cfo_hz) for sent in SENT]
     for size in (999, 50_000):
-        assert fed(channels(), samples, size) == whole
+        assert unflushed(channels(), samples, size) == whole
 
 
 def test_unordered_a_packet_does_not_wait_for_other_channels(samples):
-    assert fed(channels(ordered=False), samples, 50_000)[-1].payload == SENT[0].payload
+    assert unflushed(channels(ordered=False), samples, 50_000)[-1].payload == SENT[0].payload
 
 
 def test_lost_samples_keep_every_channels_times(samples):

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from curvinglora.receiver.packet import Packet
 from curvinglora.receiver.settings import Settings
+from curvinglora.receiver.solve.changes import Span
 from curvinglora.receiver.solve.ghosts import is_shadow
 from curvinglora.receiver.solve.roster import Roster
 from curvinglora.receiver.track.report import report
@@ -18,7 +19,7 @@ _PILOT_SYMBOLS = 13
 _HEADERLESS_SCORE = 26.0
 # A linear packet also decodes when it is taken to be up to half a symbol late and as much too high. The same payload
 # any further off has been sent again.
-_REPEAT_SYMBOLS = 0.75
+REPEAT_SYMBOLS = 0.75
 
 
 class _Sent(NamedTuple):
@@ -37,6 +38,8 @@ class Outbox:
         """Without it, a sound packet waits for no other."""
         self.settled = -math.inf
         """No packet that is still to come starts before this sample."""
+        self.let_go: list[Span] = []
+        """Where the tracks lay that the last release was done with, whether it reported them or not."""
 
     def release(self, clear_to: float, final: float | None) -> list[Packet]:
         """Let go, in order of start, the packets that nothing still to be found or decided can precede.
@@ -45,12 +48,13 @@ class Outbox:
         """
         roster = self._roster
         open_from = min((track.start for track in roster.open), default=math.inf)
-        packets, waiting = [], False
+        packets, waiting, self.let_go = [], False, []
         for track in sorted(roster.unreported, key=lambda track: track.start):
             waiting = waiting or open_from <= min(track.end, track.start + self._reach) or track.start > clear_to
             if waiting and (self.ordered or not track.sound):
                 continue
             roster.unreported.remove(track)
+            self.let_go.append((track.start, track.end))
             if self._is_wanted(track) and self._is_new(track, packet := report(track, final)):
                 packets.append(packet)
         needed_from = min(open_from, clear_to, *(track.start for track in roster.unreported))
@@ -71,7 +75,7 @@ class Outbox:
         if packet.status != "ok":
             return True
         content = packet.sf, packet.shape, packet.symbols if self._settings.uncoded else packet.payload
-        at, reach = track.waveform.sync_sample, _REPEAT_SYMBOLS * track.modulation.symbol_samples
+        at, reach = track.waveform.sync_sample, REPEAT_SYMBOLS * track.modulation.symbol_samples
         if any(sent.content == content and abs(sent.sync_sample - at) < reach for sent in self._sent):
             return False
         self._sent.append(_Sent(at, track.end, content))

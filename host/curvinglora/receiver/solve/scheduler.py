@@ -6,6 +6,8 @@ import math
 from collections import Counter
 from collections.abc import Iterable
 
+import numpy as np
+
 from curvinglora.arrays import Samples
 from curvinglora.receiver.dsp.budget import Budget, Task
 from curvinglora.receiver.dsp.modulation import Modulation
@@ -30,6 +32,8 @@ _LOOKBACK_SYMBOLS = 48
 _HURRIED_PACKETS, _HURRIED_PACE, _HALVING_CHIPS, _LEAST_PACE = 8, 0.8, 1 << 19, 0.01
 # The end of a stream pays as much as this many more chips would, since no later segment will.
 _LAST_CHIPS = 1 << 14
+# Enough silence for the search to reach a frame whose delimiter is the last thing in the stream.
+_TAIL_SYMBOLS = 3
 
 
 class Scheduler:
@@ -73,7 +77,7 @@ class Scheduler:
         """Take the last samples, which run on in silence past the stream's end at `final`."""
         refusals, unseen = self.budget.refusals, final - self._residual.end
         self.budget.pay_for_air(_LAST_CHIPS)
-        self._append(tail, self._residual.first)
+        self._append(np.pad(tail, (0, _TAIL_SYMBOLS * self.longest_symbol)), self._residual.first)
         self._residual.final = final
         self._acquire()
         self._solve()

@@ -321,7 +321,7 @@ class Track:
             stale &= (coded["certainty"] < _CERTAIN) | (seen == 0)
         if not np.count_nonzero(stale):
             return _NO_ROWS
-        (rows,) = stale.reshape(-1, size).any(1).repeat(size).nonzero()
+        rows: Ints = stale.reshape(-1, size).any(1).repeat(size).nonzero()[0]
         unsteered = (
             np.maximum(coded["delay_variance"], coded["cfo_variance"])[rows]
             > _AHEAD_VARIANCE + self.waveform.estimator.wander / 2

@@ -6,14 +6,10 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-import numpy as np
-
 from curvinglora.arrays import Samples
+from curvinglora.receiver.front.frontend import new_room
 from curvinglora.receiver.packet import Packet
 from curvinglora.receiver.solve.scheduler import Scheduler
-
-# Enough silence for the search to reach a frame whose delimiter is the last thing in the stream.
-_TAIL_SYMBOLS = 3
 
 
 class Channel(NamedTuple):
@@ -51,6 +47,10 @@ class Bank:
         for channel in self.channels:
             channel.scheduler.outbox.ordered = False
 
+    def room(self, count: int) -> Samples:
+        """Where the segments for the next `add` may be written."""
+        return new_room(count)
+
     def add(self, front_end: int, segments: Samples, hurried: bool) -> list[Heard]:
         heard = []
         for number, scheduler, its_front_end, row, _ in self.channels:
@@ -63,6 +63,5 @@ class Bank:
         """`tails` has each channel's last samples, which run on past the input's `received`."""
         heard = []
         for number, scheduler, _, _, step in self.channels:
-            tail = np.concatenate((tails[number], np.zeros(_TAIL_SYMBOLS * scheduler.longest_symbol, np.complex64)))
-            heard += [Heard(number, packet) for packet in scheduler.finish(received / step, tail)]
+            heard += [Heard(number, packet) for packet in scheduler.finish(received / step, tails[number])]
         return heard

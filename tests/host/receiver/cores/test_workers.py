@@ -1,6 +1,5 @@
 """Channels in worker processes: the same packets, and no failure or signal that leaves a gap or a process."""
 
-import gc
 import os
 import signal
 import subprocess
@@ -9,6 +8,7 @@ import time
 
 import numpy as np
 import pytest
+from support.air import unflushed
 from support.gateway import uplink
 from support.processes import children_of, is_running
 
@@ -33,28 +33,14 @@ def samples():
     return render(SENT, RATE, duration_s=1.8, nuisances=[Spur(20, offset_hz=23456)])
 
 
-@pytest.fixture
-def workers(monkeypatch):
-    """Workers start after the first segment. This gives those that there are, and none may outlast the test."""
-    monkeypatch.setattr(channels, "_WORTH_WORKERS_S", 0)
-    before = children_of(os.getpid())
-    yield lambda: children_of(os.getpid()) - before
-    gc.collect()
-    assert children_of(os.getpid()) <= before
-
-
-def fed(receiver, samples, size=50_000):
-    return [packet for at in range(0, len(samples), size) for packet in receiver.feed(samples[at : at + size])]
-
-
 @pytest.mark.parametrize(("jobs", "stored", "size"), [(2, True, 50_000), (3, False, 7_001), (9, True, 1 << 21)])
 def test_any_number_of_jobs_gives_the_same_packets_and_tally(samples, workers, jobs, stored, size):
     both = [*SETTINGS, Settings.checked(RATE, sf=8, bw=250e3, offset_hz=100e3)]
     alone, shared = channels.Channels(both, jobs=1), channels.Channels(both, jobs=jobs, stored=stored)
-    wanted = fed(alone, samples) + alone.flush()
+    wanted = unflushed(alone, samples, 50_000) + alone.flush()
     assert [packet.payload for packet in wanted if packet.crc_ok] == [sent.payload for sent in SENT]
     assert not workers()
-    packets = fed(shared, samples, size)
+    packets = unflushed(shared, samples, size)
     assert len(workers()) == min(jobs, len(both))
     assert packets + shared.flush() == wanted
     assert not workers()
@@ -62,18 +48,11 @@ def test_any_number_of_jobs_gives_the_same_packets_and_tally(samples, workers, j
     assert shared.tally["spurs"]
 
 
-def test_one_channel_gives_the_same_packets_from_a_worker(samples, workers, monkeypatch):
-    monkeypatch.setattr(channels.Channels, "_is_worth_workers", lambda _: True)
-    receiver = channels.Channels(SETTINGS[:1], jobs=2, stored=True)
-    packets = fed(receiver, samples)
-    assert len(workers()) == 1
-    assert packets + receiver.flush() == decode(samples, RATE, sf=(7, 9), offset_hz=OFFSETS_HZ[0], jobs=1)
-
-
 def test_a_short_stream_starts_no_worker(samples, workers, monkeypatch):
+    monkeypatch.undo()
     monkeypatch.setattr(channels, "_WORTH_WORKERS_S", 1e3)
     receiver = channels.Channels(SETTINGS, jobs=2)
-    assert fed(receiver, samples)
+    assert unflushed(receiver, samples, 50_000)
     assert not workers()
 
 
@@ -92,7 +71,7 @@ def test_a_worker_that_dies_is_an_error(samples, workers, stored):
     receiver.feed(samples[:200_000])
     os.kill(min(workers()), signal.SIGKILL)
     with pytest.raises(CurvingLoRaError, match="worker process was killed"):
-        fed(receiver, samples)
+        unflushed(receiver, samples, 50_000)
     assert not workers()
     with pytest.raises(CurvingLoRaError, match="workers have ended"):
         receiver.flush()
@@ -119,7 +98,7 @@ def test_where_no_process_can_start_it_goes_on_in_one(samples, monkeypatch, capl
 def test_workers_hold_no_file_open_and_end_with_their_receiver(samples, workers):
     reader, writer = os.pipe()
     receiver = channels.Channels(SETTINGS, jobs=2)
-    fed(receiver, samples[:300_000])
+    unflushed(receiver, samples[:300_000], 50_000)
     os.close(writer)
     os.set_blocking(reader, False)
     assert (os.read(reader, 1), len(workers())) == (b"", 2)
