@@ -25,6 +25,12 @@ from numba.core.types.misc import unliteral
 
 from curvinglora.receiver.dsp import kernel_cache
 
+# Kernels have no closures, comprehensions, array expressions, `with`, `raise` or literals to unroll.
+_NEEDLESS_PASSES = {
+    "WithLifting", "InlineClosureLikes", "MakeFunctionToJitFunction", "RewriteDynamicRaises", "FindLiterallyCalls",
+    "LiteralUnroll", "LiteralPropagationSubPipelinePass", "NopythonRewrites",
+}  # fmt: skip
+
 
 class _Library(JITCodeLibrary):  # type: ignore[misc]
     def _optimize_functions(self, module: Any) -> None:
@@ -49,6 +55,12 @@ class _PartLibrary(_Library):
 
 
 class _Compiler(compiler.Compiler):  # type: ignore[misc]
+    def define_pipelines(self) -> list[Any]:
+        pipeline = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
+        pipeline.passes = [step for step in pipeline.passes if step[0].__name__ not in _NEEDLESS_PASSES]
+        pipeline.finalize()
+        return [pipeline]
+
     def compile_extra(self, function: Callable[..., Any]) -> Any:
         state = self.state
         state.flags.no_compile = is_part = state.flags.no_cpython_wrapper

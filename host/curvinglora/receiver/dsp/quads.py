@@ -71,6 +71,17 @@ def repeat(_: Any, array: Any, index: Any) -> _Typed:
 
 
 @_intrinsic
+def part(_: Any, array: Any, index: Any) -> _Typed:
+    """array.view(float32)[index], which Numba would take half a second to compile."""
+
+    def build(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        first = _address(context, builder, values[0], context.get_constant(types.intp, 0), ir.FloatType())
+        return builder.load(builder.gep(first, [values[1]]))
+
+    return types.float32(_samples, types.intp), build
+
+
+@_intrinsic
 def store(_: Any, array: Any, index: Any, quad: Any) -> _Typed:
     def build(context: Any, builder: Any, _: Any, values: Any) -> None:
         builder.store(values[2], _address(context, builder, *values[:2]), align=4)

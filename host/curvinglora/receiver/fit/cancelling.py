@@ -7,6 +7,7 @@ import numpy as np
 from curvinglora.arrays import Complexes, Floats, Ints, Samples, Singles
 from curvinglora.receiver.dsp.jit import kernel
 from curvinglora.receiver.dsp.modulation import TERMS, Chirps
+from curvinglora.receiver.dsp.quads import part
 from curvinglora.receiver.dsp.trig import TINY, f32
 from curvinglora.receiver.fit.drawing import draw, extent
 from curvinglora.receiver.fit.table import Symbols
@@ -70,7 +71,7 @@ def powers(air: Samples, origin: float, symbols: Symbols, rows: Ints, chirps: Ch
 
 @kernel
 def _power(samples: Samples) -> float:
-    parts, energy = samples.view(f32), f32(0)
-    for n in range(len(parts)):
-        energy += parts[n] * parts[n]
+    energy = f32(0)
+    for n in range(2 * len(samples)):
+        energy += part(samples, n) * part(samples, n)
     return float(energy / max(len(samples), 1) + TINY)

@@ -137,11 +137,10 @@ def noise_law(power: Singles, own_power: float) -> tuple[float, int]:
     Under a Student-t law with v degrees of freedom, their mean is (v - 1/2) / (v - 1) times what their geometric
     mean would imply for Gaussian noise. The largest bin is left out, up to the `own_power` that the symbol may have.
     """
-    bits = power.view(np.int32)
     total, exponents = f32(0), f32(0)
     for n in range(len(power)):
         total += power[n]
-        exponents += f32(bits[n])
+        exponents += f32(_bits(power[n]))
     # A float's bits, read as an integer, are a straight-line approximation of its logarithm.
     typical = 2.0 ** (exponents / (len(power) * 2.0**23) - 126.943) * np.exp(np.euler_gamma)
     excess = (total - min(power[largest(power)], f32(own_power))) / (len(power) * typical) - 1
@@ -155,14 +154,18 @@ def noise_law(power: Singles, own_power: float) -> tuple[float, int]:
 @kernel
 def largest(values: Singles) -> int:
     """The index of the largest of these positive numbers. Their bits sort as they do, and integer maxima vectorise."""
-    bits = values.view(np.int32)
-    top = bits[0]
-    for n in range(len(bits)):
-        top = max(top, bits[n])
+    top = _bits(values[0])
+    for n in range(len(values)):
+        top = max(top, _bits(values[n]))
     where = np.int32(0)
-    for n in range(len(bits)):
-        where = max(where, np.int32(n) if bits[n] == top else np.int32(0))
+    for n in range(len(values)):
+        where = max(where, np.int32(n) if _bits(values[n]) == top else np.int32(0))
     return int(where)
+
+
+@kernel
+def _bits(value: np.float32) -> np.int32:
+    return f32(value).view(np.int32)
 
 
 @kernel

@@ -9,6 +9,7 @@ import numpy as np
 
 from curvinglora.arrays import Ints, Samples, Singles
 from curvinglora.receiver.dsp.jit import kernel
+from curvinglora.receiver.dsp.quads import part
 from curvinglora.receiver.dsp.trig import f32
 from curvinglora.receiver.front.levels import quiet_level
 
@@ -24,13 +25,12 @@ _TONAL = 0.5
 @kernel
 def loud_cells(samples: Samples) -> Singles:
     """By cell: its power if it is an impulse's, else 0."""
-    parts = samples.view(f32)
     powers = np.empty(len(samples) // CELL_SAMPLES, f32)
     for cell in range(len(powers)):
         energy = f32(0)
         for n in range(2 * CELL_SAMPLES):
-            part = parts[np.uint64(2 * CELL_SAMPLES * cell + n)]
-            energy += part * part
+            value = part(samples, 2 * CELL_SAMPLES * cell + n)
+            energy += value * value
         powers[cell] = energy / f32(CELL_SAMPLES)
     stretches = max(len(powers) // STRETCH_CELLS, 1)
     levels = np.zeros(stretches + 2)
