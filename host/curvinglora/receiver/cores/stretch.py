@@ -23,7 +23,7 @@ SAMPLE_WORK, _SAMPLE_SEGMENTS = 250e3, 32
 _OVERLAP_LENGTHS = 3
 # So a stretch lasts for at least this many such lengths, and for this many packets at the rate so far. Later cuts
 # waste less, since it also lasts for this share of all that came before it.
-_LEAST_LENGTHS, _LEAST_PACKETS, _GROWTH = 8, 256, 0.5
+_LEAST_LENGTHS, _LEAST_PACKETS, _GROWTH = 7, 224, 0.5
 # But a worker's samples are kept for it, so a stretch lasts no more segments than this: 12 s at 125 kHz.
 MOST_SEGMENTS = 192
 # A cut is given up if stopping takes more than this share of the stretch.

@@ -19,8 +19,10 @@ from numba.core import compiler, ir, serialize, types
 from numba.core.caching import NullCache
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler_lock import global_compiler_lock
+from numba.core.compiler_machinery import FunctionPass, register_pass
 from numba.core.registry import CPUDispatcher, cpu_target
 from numba.core.runtime import rtsys
+from numba.core.typed_passes import InlineOverloads
 from numba.core.types.misc import unliteral
 
 from curvinglora.receiver.dsp import kernel_cache
@@ -30,6 +32,8 @@ _NEEDLESS_PASSES = {
     "WithLifting", "InlineClosureLikes", "MakeFunctionToJitFunction", "RewriteDynamicRaises", "FindLiterallyCalls",
     "LiteralUnroll", "LiteralPropagationSubPipelinePass", "NopythonRewrites",
 }  # fmt: skip
+# Expressions that give a view of an array at most. Indexing by an array would copy, but then it fails to compile.
+_BORROWING = {"getitem", "static_getitem", "getattr", "build_tuple", "exhaust_iter", "cast"}
 
 
 class _Library(JITCodeLibrary):  # type: ignore[misc]
@@ -54,10 +58,37 @@ class _PartLibrary(_Library):
         self._finalized = True
 
 
+@register_pass(mutates_CFG=False, analysis_only=False)
+class _SpareReferenceCounts(FunctionPass):  # type: ignore[misc]
+    """A kernel that neither makes nor returns an array only borrows its caller's, and need not count references."""
+
+    _name = "curvinglora_spare_reference_counts"
+
+    def __init__(self) -> None:
+        super().__init__()
+
+    def run_pass(self, state: Any) -> bool:
+        made = (
+            state.typemap[assignment.target.name]
+            for block in state.func_ir.blocks.values()
+            for assignment in block.find_insts(ir.Assign)
+            if isinstance(assignment.value, ir.Expr) and assignment.value.op not in _BORROWING
+        )
+        if not any(map(_holds_array, (state.return_type, *made))):
+            state.targetctx = state.targetctx.subtarget(enable_nrt=False)
+            vars(state.targetctx).pop("nrt", None)
+        return False
+
+
+def _holds_array(kind: Any) -> bool:
+    return isinstance(kind, types.Array) or (isinstance(kind, types.BaseTuple) and any(map(_holds_array, kind)))
+
+
 class _Compiler(compiler.Compiler):  # type: ignore[misc]
     def define_pipelines(self) -> list[Any]:
         pipeline = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
         pipeline.passes = [step for step in pipeline.passes if step[0].__name__ not in _NEEDLESS_PASSES]
+        pipeline.add_pass_after(_SpareReferenceCounts, InlineOverloads)
         pipeline.finalize()
         return [pipeline]
 
