@@ -53,7 +53,7 @@ class Splice:
     def _is_new(self, packet: Packet) -> bool:
         """Two stretches may count a preamble differently, so it is the sync word that says where a packet lies."""
         at = self._sync_sample(packet)
-        if at < self._border or packet.sample < self.settled_sample - 1:
+        if at < self._border:
             return False
         reach = REPEAT_SYMBOLS * self._symbol_samples(packet)
         near = (other for other in self._before_border if abs(self._sync_sample(other) - at) < reach)

@@ -70,12 +70,14 @@ class Stretch:
             self._plan()
         elif self._count - self._cut > _MOST_OVERLAP * (self._cut - self._planned_from):
             self._start_planning()
-        step = self._reported(packets, outbox.settled)
+        # A packet that is yet to be found may hide the pilots of one that began before it.
+        settled = outbox.settled - outbox.reach
+        step = self._reported(packets, settled)
         if self._cut is None:
             return step
         cut_sample = self._cut * self._segment_samples
         self._past_cut = [span for span in self._past_cut + outbox.let_go if span[1] > cut_sample]
-        return step._replace(cut=self._first + self._cut, stops=outbox.settled > self._spoilt_to(cut_sample))
+        return step._replace(cut=self._first + self._cut, stops=settled > self._spoilt_to(cut_sample))
 
     def finish(self, received: int, tail: Samples) -> Step:
         return self._reported(self._scheduler.finish((received - self._origin) / self._step, tail), math.inf)

@@ -32,7 +32,7 @@ class Outbox:
     def __init__(self, settings: Settings, roster: Roster, longest_symbol: int) -> None:
         self._settings, self._roster = settings, roster
         # Cancelling an open track may still uncover pilots that begin this long before it does.
-        self._reach = _PILOT_SYMBOLS * longest_symbol * settings.joint
+        self.reach = _PILOT_SYMBOLS * longest_symbol * settings.joint
         self._sent: list[_Sent] = []
         self.ordered = True
         """Without it, a sound packet waits for no other."""
@@ -50,7 +50,7 @@ class Outbox:
         open_from = min((track.start for track in roster.open), default=math.inf)
         packets, waiting, self.let_go = [], False, []
         for track in sorted(roster.unreported, key=lambda track: track.start):
-            waiting = waiting or open_from <= min(track.end, track.start + self._reach) or track.start > clear_to
+            waiting = waiting or open_from <= min(track.end, track.start + self.reach) or track.start > clear_to
             if waiting and (self.ordered or not track.sound):
                 continue
             roster.unreported.remove(track)
@@ -58,9 +58,9 @@ class Outbox:
             if self._is_wanted(track) and self._is_new(track, packet := report(track, final)):
                 packets.append(packet)
         needed_from = min(open_from, clear_to, *(track.start for track in roster.unreported))
-        self.settled = min(needed_from, open_from - self._reach)
+        self.settled = min(needed_from, open_from - self.reach)
         roster.forget_before(needed_from)
-        self._sent = [sent for sent in self._sent if sent.end > self.settled - self._reach]
+        self._sent = [sent for sent in self._sent if sent.end > self.settled - self.reach]
         return packets
 
     def _is_wanted(self, track: Track) -> bool:

@@ -81,6 +81,17 @@ def test_a_cut_under_a_long_packet_is_given_up(cuts):
     assert in_chunks(relayed(3, (7, 10)), samples, 50_000) == alone
 
 
+def test_a_weak_packet_whose_delimiter_a_later_one_hides_keeps_its_place(cuts):
+    sent = []
+    for number in range(24):
+        start_s = 0.05 + 0.2011 * number
+        sent.append(uplink(bytes([number] * 4), start_s=start_s, sf=9, snr_db=-8, shape="sine1"))
+        sent.append(uplink(bytes([number] * 5), start_s=start_s + 0.037, sf=9, snr_db=30, shape="quartic1"))
+    packets = in_chunks(relayed(1, 9), render(sent, RATE), 19_000)
+    assert len(cuts) >= 3
+    assert [packet.payload for packet in packets] == [one.payload for one in sent]
+
+
 @pytest.mark.usefixtures("workers")
 def test_interference_is_counted_once(cuts):
     samples = render([], RATE, duration_s=4, nuisances=[Spur(20, offset_hz=23456), Impulses(40)])
