@@ -50,7 +50,8 @@ class Case(NamedTuple):
 
 
 CASES = (
-    *(Case(1, 1e6, duration_s) for duration_s in (40, 400)),
+    Case(1, 1e6, 40),
+    *(Case(1, 250e3, duration_s) for duration_s in (120, 1200)),
     *(Case(1, 500e3, duration_s, at_once=32) for duration_s in (3, 30)),
     *(Case(8, 2e6, duration_s) for duration_s in (10, 100)),
     *(Case(channels, 16e6, 6) for channels in (6, 60, 64)),

@@ -40,7 +40,7 @@ def decode(
         rate: Samples a second. Many files say their own, and this overrules it.
         format: A file's format, such as "cu8", where its extension does not say.
         scan: Find each signal's centre, bandwidth and polarity, as `Scanner` does. Packets then say `invert_iq` too.
-        jobs: The most worker processes that share the channels: one for each core by default, and 1 for none. The
+        jobs: The most worker processes that share the work: one for each core by default, and 1 for none. The
             packets are the same for any number. A scan uses none.
         options: What `Receiver` takes, such as `sf=10` and `bw=125e3`. Here `offset_hz` may list several channels.
 

@@ -70,8 +70,8 @@ def add_flags(parser: argparse.ArgumentParser, *, omit: Collection[str] = ()) ->
         "--jobs",
         type=_jobs,
         metavar="NUMBER",
-        help="the most worker processes that share the channels, or 1 for none; the packets are the same"
-        " (default: one for each core)",
+        help="the most worker processes that share the channels, or a file's one channel; 1 for none. The packets"
+        " are the same (default: one for each core)",
     )
     return group
 

@@ -75,7 +75,9 @@ class Search:
     def clear_to(self) -> int:
         """No frame that is still to be found by `ahead` starts before this sample."""
         began = self.searched if self._run_began is None else self._run_began
-        return min([began, *(int(paired.peak) for paired in self._unfinished)]) - self._behind
+        for paired in self._unfinished:
+            began = min(began, int(paired.peak))
+        return began - self._behind
 
     def is_due(self) -> bool:
         stride = _NEXT_RIVAL_SYMBOLS * self.modulation.symbol_samples if self._unfinished else self._stride
@@ -87,9 +89,9 @@ class Search:
         self.searched = end
         peaks, paired = self._look(first, end, Task.FOLLOW)
         if end > first:
-            self._run_began = self._began(peaks, first, end)
+            self._run_began = self._began(peaks, first, end) if peaks else None
         paired, self._unfinished = sorted(self._unfinished + paired), []
-        return self._sightings(paired, -math.inf, math.inf)
+        return self._sightings(paired, -math.inf, math.inf) if paired else []
 
     def _began(self, peaks: list[float], first: int, end: int) -> int | None:
         """Since when a preamble, perhaps a very long one, has been going on at the end of this search."""

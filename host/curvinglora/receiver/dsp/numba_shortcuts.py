@@ -23,6 +23,7 @@ from numba.core.compiler_machinery import FunctionPass, register_pass
 from numba.core.registry import CPUDispatcher, cpu_target
 from numba.core.runtime import rtsys
 from numba.core.typed_passes import InlineOverloads
+from numba.core.types.containers import BaseTuple
 from numba.core.types.misc import unliteral
 
 from curvinglora.receiver.dsp import kernel_cache
@@ -81,7 +82,7 @@ class _SpareReferenceCounts(FunctionPass):  # type: ignore[misc]
 
 
 def _holds_array(kind: Any) -> bool:
-    return isinstance(kind, types.Array) or (isinstance(kind, types.BaseTuple) and any(map(_holds_array, kind)))
+    return isinstance(kind, types.Array) or (isinstance(kind, BaseTuple) and any(map(_holds_array, kind)))
 
 
 class _Compiler(compiler.Compiler):  # type: ignore[misc]

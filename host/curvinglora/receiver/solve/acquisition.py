@@ -69,8 +69,10 @@ class Acquisition:
     @property
     def clear_to(self) -> float:
         """No frame that is still to be found in new samples starts before this one."""
+        if not self._waiting:
+            return self.search.clear_to
         lead = (RUN_CHIRPS + 1) * self._modulation.symbol_samples
-        return min([self.search.clear_to, *(guesses[0].sync_sample - lead for guesses in self._waiting)])
+        return min(self.search.clear_to, *(guesses[0].sync_sample - lead for guesses in self._waiting))
 
     def reopen(self, spans: list[tuple[float, float]], exhausted: list[Track]) -> None:
         """Let the guesses that failed within these spans be judged again; but for now, none that gave these tracks."""

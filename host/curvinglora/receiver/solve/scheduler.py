@@ -100,9 +100,9 @@ class Scheduler:
         roster = self.roster
         ended_from = max((track.start for track in roster.unreported if not track.on_air), default=-math.inf)
         for acquisition in self._acquisitions:
-            holds_up = acquisition.search.clear_to < ended_from
-            if self._residual.final is not None or holds_up or acquisition.search.is_due():
-                sightings = acquisition.search.ahead()
+            search = acquisition.search
+            due = search.is_due() or self._residual.final is not None or search.clear_to < ended_from
+            if due and (sightings := search.ahead()):
                 self._admit(acquisition.sure(sightings, roster.tracks, Task.FOLLOW))
                 acquisition.wait(sightings)
             if ripe := acquisition.take_ripe(roster.tracks):
