@@ -21,6 +21,8 @@ _SAME_GUESS_CHIPS = 0.25
 _REMNANT_CHIPS, _REMNANT_PEAK_CHIPS = 8.0, 32.0
 # Remnants lie 20 dB down or more. So do the spurs of real chips: whole copies of a packet on other frequencies.
 _REMNANT_AMPLITUDE, _REMNANT_BINS = 0.1, 0.08
+# A second fit of a frame that has this share of its amplitude has taken in another packet's preamble.
+_DOUBLE_AMPLITUDE = 0.3
 # 50 dB under a packet, there is nothing to find but the errors of its own replica.
 _DYNAMIC_RANGE = 10 ** (-50 / 20)
 # A preamble's chirps can be mistaken for the last one of a frame this far off.
@@ -115,6 +117,14 @@ def peaks_on(track: Track, other: Track) -> bool:
 def takes_place_of(track: Track, other: Track) -> bool:
     """Whether it has been started on the other's preamble, and has not been read yet."""
     return peaks_on(track, other) and track.state is State.OPEN and not track.waveform.coded["fit_power"][FIRST:].any()
+
+
+def is_double_of(track: Track, other: Track) -> bool:
+    """Whether it is a second fit of the other's frame, and too strong for an echo or a remnant of that steady gain."""
+    apart = max(_apart_chips(other, track.modulation, track.waveform.sync_sample, track.cfo_bins))
+    strong = track.amplitude > _DOUBLE_AMPLITUDE * other.amplitude
+    alike = track.waveform.shape == other.waveform.shape
+    return apart < _SAME_CHIPS and strong and alike and other.waveform.estimator.motion is None
 
 
 def is_worn_out(modulation: Modulation, guess: Guess, shape: Shape, tracks: Iterable[Track]) -> bool:

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Iterator
 
 import numpy as np
 
+from curvinglora.receiver.detect.runs import RUN_CHIRPS
 from curvinglora.receiver.front.interference import CLAIMED_POWER, LEFT_SHARE, Claim
 from curvinglora.receiver.track.track import Track
 
@@ -28,8 +29,11 @@ class Roster:
 
     def admit(self, track: Track) -> None:
         crowd = [other for other in self.tracks if other.start < track.end and track.start < other.end]
-        for other in crowd:
-            track.collided = other.collided = True
+        # It takes two packets to make another length the usual one.
+        preambles = Counter([RUN_CHIRPS, *(one.waveform.preamble for one in (track, *crowd))])
+        usual = max(preambles.most_common(1)[0][0], RUN_CHIRPS)
+        for one in (track, *crowd) if crowd else ():
+            one.collided, one.waveform.usual_preamble = True, usual
         self.tracks.append(track)
         self.unreported.append(track)
         if len(crowd) >= self.max_packets:

@@ -13,7 +13,7 @@ from curvinglora.receiver.front.interference import Interference
 from curvinglora.receiver.front.residual import Residual
 from curvinglora.receiver.solve.acquisition import Acquisition
 from curvinglora.receiver.solve.changes import Changes, Span, merged
-from curvinglora.receiver.solve.ghosts import is_shadow, overlies, peaks_on, takes_place_of
+from curvinglora.receiver.solve.ghosts import is_double_of, is_shadow, overlies, peaks_on, takes_place_of
 from curvinglora.receiver.solve.roster import Roster
 from curvinglora.receiver.track.track import EAGER, PATIENT, Revisit, State, Track
 
@@ -57,6 +57,7 @@ class Solver:
         self._iterate(_CHEAP)
         if roster.unsolved():
             self._reown_pilots()
+            self._doubt_preambles()
             self._iterate(_DEAR)
         for _ in range(_MAX_RESTARTS):
             failed = [track for track in roster.unsolved() if track.state is State.OPEN and roster.is_clear(track)]
@@ -134,7 +135,7 @@ class Solver:
             sound = [track for track in involved if track.sound]
             for track in roster.unsolved():
                 if is_shadow(track, sound):
-                    track.close()
+                    worked |= self._drop_shadow(track, sound)
             self._budget.spend(_PAIR_WORK * len(involved) * (1 + len(sound)))
             roster.keep_within_memory()
             found = self._search_again(stage)
@@ -142,6 +143,16 @@ class Solver:
                 return
             progress, rounds = roster.progress(), rounds + 1
             idle_rounds, best = 0 if progress > best else idle_rounds + 1, max(best, progress)
+
+    def _drop_shadow(self, track: Track, sound: list[Track]) -> bool:
+        """What it has cancelled stays so, unless that may be another packet's preamble. True if it was put back."""
+        if original := next((other for other in sound if is_double_of(track, other)), None):
+            track.roll_back()
+            self._note(track)
+            original.take_over()
+        else:
+            track.close()
+        return original is not None
 
     def _note(self, track: Track) -> None:
         self._changed.append((track.start, track.end))
@@ -183,6 +194,14 @@ class Solver:
                 for changes in (self._for_pilots, self._for_headers):
                     changes.note([(track.start, track.pilots_end)], insist=True)
         return found
+
+    def _doubt_preambles(self) -> None:
+        for track in self._roster.unsolved():
+            start = track.start
+            if self._budget.allows(Task.SPECULATE) and track.doubt_preamble():
+                self._note(track)
+                for changes in (self._for_pilots, self._for_headers):
+                    changes.note([(start, track.pilots_end)], insist=True)
 
     def _reown_pilots(self) -> None:
         sound = [track for track in self._roster.tracks if track.sound]

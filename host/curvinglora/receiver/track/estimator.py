@@ -49,6 +49,8 @@ _FADING_SWING = 1.4
 _FAST_DOPPLER = 0.1
 # A steady fit must keep this share of the chirps' power, and their delay to this many chips.
 _LEAST_KEPT, _MOST_SLIP = 0.85, 0.5
+# Gains that stray from a coherent model by more than this relative variance have a phase that jumps.
+_MOST_CALM_MISFIT = 0.1
 # The work of smoothing a chirp, and of predicting one.
 _SMOOTHING_WORK, _PREDICTION_WORK = 1.0, 1.5
 
@@ -156,6 +158,32 @@ class Estimator:
             return True
         return changed
 
+    def try_calm(self, symbols: Symbols, coded_row: int, measure: Measure) -> bool:
+        """Go back to a steady gain and a calm crystal, if they suit the coded rows. The pilots are then left muted."""
+        known = np.flatnonzero((symbols["weight"] > MIN_WEIGHT) & (symbols["power"] > 0))
+        sure = _sure(symbols, known[known >= coded_row])[:_MOST_ROWS]
+        if len(sure) < _ENOUGH_CODED:
+            return False
+        trial, still, at = copied(symbols), copy(self), symbols[coded_row]
+        still.assume(None)
+        still.oscillator = self._modulation.calm
+        timing, carrier = (at["centre_chips"], at["delay_chips"], 0.0), (at["cfo_bins"], 0.0, at["phase_turns"])
+        smoothing.extrapolate(trial, self._modulation.chips, *timing, *carrier, at["amplitude"])
+        measurement.mute(trial, np.setdiff1d(known, sure))
+        for coherent in (False, True):
+            still.coherent = coherent
+            still.fit(trial, sure, measure)
+        motion = still._better_motion(trial, sure, coded_row, measure) if still._check(trial) else None
+        if still.misfit > _MOST_CALM_MISFIT or (motion and motion.speed):
+            return False
+        self._adopt(still, trial, symbols)
+        return True
+
+    def _adopt(self, still: Estimator, trial: Symbols, symbols: Symbols) -> None:
+        self.assume(None)
+        self.oscillator, self.misfit, self.distortion = still.oscillator, still.misfit, still.distortion
+        symbols.view(np.uint8)[:] = trial.view(np.uint8)
+
     def _may_be_still(self, coded: Symbols, due: bool, last: bool) -> bool:
         if not self.motion:
             return False
@@ -221,9 +249,7 @@ class Estimator:
         still.fit(trial, known, measure)
         if _has_slipped(trial, symbols, known, first):
             return False
-        self.assume(None)
-        self.oscillator, self.misfit, self.distortion = still.oscillator, still.misfit, still.distortion
-        symbols.view(np.uint8)[:] = trial.view(np.uint8)
+        self._adopt(still, trial, symbols)
         return True
 
     def _review_moving(self, symbols: Symbols, known: Ints, first: int, measure: Measure) -> bool:

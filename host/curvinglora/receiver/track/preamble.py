@@ -2,6 +2,10 @@
 
 from __future__ import annotations
 
+import numpy as np
+
+from curvinglora.arrays import Floats
+from curvinglora.phy.waveform import phasors
 from curvinglora.receiver.detect.runs import RUN_CHIRPS, SURE_CHIRPS
 from curvinglora.receiver.dsp.jit import kernel
 from curvinglora.receiver.dsp.trig import TINY, phasor, power_of
@@ -20,6 +24,30 @@ _USUAL_VOTES = 1.5
 # A preamble whose amplitude strays from the payload's by this relative variance, beyond the noise, holds another's.
 _SHARED_VARIANCE = 0.012
 _NEARBY_ROWS = 32
+# Two preambles that peak at one place are counted as one even with this many chirps between them.
+_GAP_CHIRPS = 2
+# A chirp misses its model if it is off by this relative variance and this many of the noise's, which noise alone is
+# one time in 400. One or two of them may have met another packet's peak.
+_MISS_VARIANCE, _MISS_NOISES, _FEWEST_MISSES = 0.05, 6.0, 3
+
+
+def may_be_two(symbols: Symbols, sync_row: int, count: int, usual: int) -> bool:
+    """Whether a preamble of `count` chirps is longer than usual, and not level with the chirps after it."""
+    if not usual < count <= 2 * usual + _GAP_CHIRPS:
+        return False
+    after = symbols[sync_row : sync_row + _NEARBY_ROWS]
+    known = after[after["weight"] > KNOWN_WEIGHT]
+    level = np.median(np.abs(known["gain"]))
+    errors = (np.abs(symbols["gain"][sync_row - count : sync_row]) - level) ** 2
+    bar = max(_SHARED_VARIANCE * level**2, _MISS_NOISES / 2 * np.median(known["noise"]))
+    return bool(np.count_nonzero(errors > bar) >= _FEWEST_MISSES)
+
+
+def misses_model(rows: Symbols, noise: Floats | float) -> bool:
+    """Whether several of these chirps of a steady gain, or all of very few, are far from what the model makes them."""
+    misses = np.abs(rows["gain"] - rows["amplitude"] * phasors(rows["phase_turns"])) ** 2
+    far = misses > _MISS_VARIANCE * rows["amplitude"] ** 2 + _MISS_NOISES * noise
+    return bool(np.count_nonzero(far) >= min(_FEWEST_MISSES, len(rows)))
 
 
 @kernel

@@ -223,6 +223,15 @@ class Track:
             self._budget.earn(max(rows - self._rows_paid, 0), self.modulation.chips)
             self._rows_paid = max(rows, self._rows_paid)
 
+    def doubt_preamble(self) -> bool:
+        """For one that is stuck: a preamble that seems too long may be two. True if the rest fits without it."""
+        waveform = self.waveform
+        if not (self.decoder.knows_length and waveform.disown_misleading_pilots()):
+            return False
+        waveform.coded["seen_power"] = 0
+        self._note_span()
+        return True
+
     def last_try(self) -> None:
         """For a whole packet that failed: question its phase style, its LDRO, and that its gain keeps still."""
         self.exhaust()
@@ -383,5 +392,15 @@ class Track:
         suspect = motion is not None and (self.collided or not motion.speed)
         if len(rows) or suspect:
             waveform.settle(rows, last=suspect)
-        if waveform.shares_pilots:
-            waveform.disown_pilots(delimiter=True, again=True)
+        self._check_pilots()
+
+    def _check_pilots(self) -> None:
+        waveform = self.waveform
+        if not (waveform.shares_pilots and waveform.disown_pilots(delimiter=True, again=True)):
+            waveform.disown_misleading_pilots()
+
+    def take_over(self) -> None:
+        """For a sound track, once a second one on the same frame has been rolled back: cancel what that did too."""
+        self.waveform.refit()
+        self._check_pilots()
+        self._note_span()

@@ -7,11 +7,12 @@ import math
 import numpy as np
 
 from curvinglora.arrays import Complexes, Floats, Ints, Samples
+from curvinglora.phy.coding import FIRST_BLOCK_SYMBOLS
 from curvinglora.phy.frame import SYNC_SPACING_BINS, SYNC_SYMBOLS
 from curvinglora.receiver.detect.fading_pilots import identify
 from curvinglora.receiver.detect.guess import Guess, guessed_table
 from curvinglora.receiver.detect.pilots import PILOT_ROWS, Identity
-from curvinglora.receiver.detect.runs import SURE_CHIRPS
+from curvinglora.receiver.detect.runs import RUN_CHIRPS, SURE_CHIRPS
 from curvinglora.receiver.dsp.budget import Budget
 from curvinglora.receiver.dsp.modulation import DOWN, Modulation
 from curvinglora.receiver.fit import cancelling, decisions, lag, measurement
@@ -23,7 +24,7 @@ from curvinglora.receiver.fit.smoothing import extrapolate
 from curvinglora.receiver.fit.table import SYMBOL, Symbols, edge
 from curvinglora.receiver.front.residual import NO_SAMPLES, Residual
 from curvinglora.receiver.track.estimator import Estimator
-from curvinglora.receiver.track.preamble import count_preamble, preamble_strays
+from curvinglora.receiver.track.preamble import count_preamble, may_be_two, misses_model, preamble_strays
 
 # Rows for the usual preamble, and two more that show where it begins.
 _FIRST_PREAMBLE_ROWS, _SPARE_ROWS = 10, 2
@@ -56,6 +57,8 @@ class Waveform:
         self._lag_sought_under = math.inf
         self.sync_row = _FIRST_PREAMBLE_ROWS
         self.preamble = SURE_CHIRPS
+        self.usual_preamble = RUN_CHIRPS
+        """That of most packets around it. Set by the roster."""
         self.symbols = guessed_table(modulation, guess, self.sync_row, coded, self.chirps.step_turns)
         decisions.believe(self.symbols, slice(self.sync_row - SURE_CHIRPS, self.sync_row), 1)
         self.set_sync(identity.nibbles)
@@ -237,6 +240,8 @@ class Waveform:
             )
             counted = pinned or count_preamble(self.symbols[: self.sync_row], coherent, fading)
             self.preamble = min(counted, self.sync_row)
+            if self._preamble_is_shared and not pinned and self._begins_with_another():
+                self.preamble = counted = self.usual_preamble
             decisions.believe(self.symbols, slice(self.sync_row), np.arange(self.sync_row, 0, -1) <= self.preamble)
             estimator.smooth(self.symbols)
             more = min(self.sync_row, (self.base - self._residual.first) // self.modulation.symbol_samples)
@@ -253,7 +258,20 @@ class Waveform:
 
     @property
     def shares_pilots(self) -> bool:
-        return self._preamble_is_shared or (self.estimator.is_level and preamble_strays(self.symbols, self.sync_row))
+        if self._preamble_is_shared or not self.estimator.is_level:
+            return self._preamble_is_shared
+        # A model that has followed the other packet's preamble misses what comes after it instead.
+        rows = self.symbols[self.sync_row - self.preamble : self.coded_row + FIRST_BLOCK_SYMBOLS]
+        is_steady = self.estimator.coherent and not self.estimator.motion
+        return preamble_strays(self.symbols, self.sync_row) or (is_steady and misses_model(rows, rows["noise"]))
+
+    def _may_have_two_preambles(self) -> bool:
+        return may_be_two(self.symbols, self.sync_row, self.preamble, self.usual_preamble)
+
+    def _begins_with_another(self) -> bool:
+        """Whether the chirps before the usual preamble are an earlier packet's. Their own noise has been muted."""
+        early = self.symbols[self.sync_row - self.preamble : self.sync_row - self.usual_preamble]
+        return self._may_have_two_preambles() and misses_model(early, self.symbols["noise"][self.sync_row])
 
     def disown_pilots(self, *, delimiter: bool, again: bool = False) -> bool:
         """Stop trusting the preamble, and perhaps the delimiter. True if anything was done.
@@ -266,8 +284,15 @@ class Waveform:
             return False
         self._preamble_is_shared = True
         self._delimiter_is_shared |= delimiter
-        self._refit_all()
+        self.refit()
         return True
+
+    def disown_misleading_pilots(self) -> bool:
+        """Two preambles in a row look like a gain that moves and a carrier that drifts. True if the rest does not."""
+        if self._preamble_is_shared or self._has_reowned or not self._may_have_two_preambles():
+            return False
+        calmed = self.estimator.try_calm(self.symbols, self.coded_row, self._measure)
+        return calmed and self.disown_pilots(delimiter=True)
 
     def reown_pilots(self) -> bool:
         """Once the other packet has been cancelled, what is left of the pilots is ours. True if they were disowned."""
@@ -275,11 +300,11 @@ class Waveform:
             return False
         self._preamble_is_shared = self._delimiter_is_shared = False
         self._has_reowned = True
-        self._refit_all()
+        self.refit()
         return True
 
-    def _refit_all(self) -> None:
-        """The pilots have had a say in the timing and the carrier of every row."""
+    def refit(self) -> None:
+        """Fit and cancel every known row again, since the pilots have had a say in the timing and carrier of each."""
         self.fit_pilots()
         if len(rows := self.coded_row + np.flatnonzero(self.coded["noise"])):
             self.fit(rows)
