@@ -40,7 +40,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         default=[],
         help="use this in place of the paper's curved shapes, such as poly:0,0.5,0.5; may be repeated",
     )
-    add("--quick", action="store_true", help="fewer points and trials: minutes instead of over half an hour of CPU")
+    add("--quick", action="store_true", help="fewer points and trials: minutes instead of most of an hour of CPU")
     add("--scale", type=values.number, default=1.0, metavar="FACTOR", help="run this many times the trials")
     add("--seed", type=values.whole, default=0, help="the same seed gives the same counts (default: %(default)s)")
     where = parser.add_mutually_exclusive_group()

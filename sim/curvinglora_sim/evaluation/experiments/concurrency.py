@@ -120,18 +120,19 @@ EXPERIMENT = Experiment(
     ],
     findings=[
         "The levels and offsets of the paper's recordings are not published, and every figure here depends on them."
-        " Expect its ranking of the systems that it ran, within the reasons below, and not its exact numbers.",
+        " Do not expect its exact numbers.",
         "Two rows stand for the paper's own system. It searches for packets, like the one called the paper's"
         " receiver; but its script knows each frame's length and tries five starts, keeping the one that best"
         " matches the sent symbols, which brings it nearer to the largest bin with true timing.",
         "Our NScale and mLoRa are given every packet's timing. The authors' outdoor result file shows their search"
-        " finding only about nine of twelve packets, and counts every symbol of the others as wrong.",
+        " finding only about nine of twelve packets, and counts every symbol of the others as wrong. Our NScale also"
+        " uses that timing to pair its segments, and by the 80% rule it beats the curved chirps, unlike the paper's.",
         "Our LoRaWAN does better than theirs. It reads a plain FFT at the wanted packet's chip instants, where the"
         " other packets' peaks fall between bins or are split by their wrap. The authors' padded FFT, which adds the"
         " two parts of a wrapped chirp, sees every interferer at its full height. The gain over LoRaWAN shrinks"
         " accordingly.",
         "The 80% rule flatters: the usual 4/5 code corrects no wrong symbol after the header, so mLoRa and NScale,"
-        " whose errors are spread over all packets, deliver next to nothing by CRC.",
+        " whose errors are spread over all packets, deliver far fewer by CRC.",
     ],
     plan=_plan,
     draw=_draw,
