@@ -1,7 +1,8 @@
 """Time the real `curvinglora decode` as channels, length and jobs grow; or, with --first-run, as it compiles.
 
 Each row is what a recording costs beyond its first 10 ms. The exit status is 0 only if the packets are the same for
-any number of jobs, all but the crowds run in real time, and ten times their length takes no more memory.
+any number of jobs, all but the crowds run in real time, and ten times the length takes no more memory than
+the workers may hold of samples.
 """
 
 from __future__ import annotations
@@ -25,6 +26,7 @@ from curvinglora import Link
 from curvinglora.io.writing import write_samples
 from curvinglora.phy.frame import time_on_air
 from curvinglora.phy.shapes import SHAPES
+from curvinglora.receiver.jobs import cores
 from curvinglora_sim.channel import Transmission, chunks
 from curvinglora_sim.scenes import CURVED_SHAPES, unbroken
 
@@ -38,6 +40,8 @@ CROWD_NOISE_DBFS = -55.0
 # Sparse traffic repeats after this long, which spares the simulator's time.
 PERIOD_S, START_S, SAMPLE_BYTES = 2.0, 0.01, 4
 MOST_GROWTH, MOST_FIRST_RUN_S = 1.15, 20.0
+# How much of its stretch a worker holds depends on how far the reading gets ahead of it.
+STRETCH_MB = 25
 POLL_S = 0.1
 
 
@@ -110,7 +114,8 @@ def _table(folder: Path) -> bool:
             )
             printed.add(run.printed)
         shorter = megabytes.setdefault(case._replace(duration_s=0), run.megabytes)
-        held &= len(printed) == 1 and (bool(at_once) or (wall < 1 and run.megabytes <= MOST_GROWTH * shorter))
+        most = MOST_GROWTH * shorter + STRETCH_MB * cores() * (channels == 1)
+        held &= len(printed) == 1 and (bool(at_once) or wall < 1) and run.megabytes <= most
     return held
 
 
