@@ -26,6 +26,8 @@ _SHARED_VARIANCE = 0.012
 _NEARBY_ROWS = 32
 # Two preambles that peak at one place are counted as one even with this many chirps between them.
 _GAP_CHIRPS = 2
+# With less than this over the noise in each chirp, as deep in a crowd, a long and uneven preamble is only miscounted.
+_LEAST_SNR = 30.0
 # A chirp misses its model if it is off by this relative variance and this many of the noise's, which noise alone is
 # one time in 400. One or two of them may have met another packet's peak.
 _MISS_VARIANCE, _MISS_NOISES, _FEWEST_MISSES = 0.05, 6.0, 3
@@ -37,10 +39,10 @@ def may_be_two(symbols: Symbols, sync_row: int, count: int, usual: int) -> bool:
         return False
     after = symbols[sync_row : sync_row + _NEARBY_ROWS]
     known = after[after["weight"] > KNOWN_WEIGHT]
-    level = np.median(np.abs(known["gain"]))
+    level, noise = np.median(np.abs(known["gain"])), np.median(known["noise"])
     errors = (np.abs(symbols["gain"][sync_row - count : sync_row]) - level) ** 2
-    bar = max(_SHARED_VARIANCE * level**2, _MISS_NOISES / 2 * np.median(known["noise"]))
-    return bool(np.count_nonzero(errors > bar) >= _FEWEST_MISSES)
+    bar = max(_SHARED_VARIANCE * level**2, _MISS_NOISES / 2 * noise)
+    return bool(level**2 > _LEAST_SNR * noise and np.count_nonzero(errors > bar) >= _FEWEST_MISSES)
 
 
 def misses_model(rows: Symbols, noise: Floats | float) -> bool:
