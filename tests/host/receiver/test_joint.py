@@ -98,6 +98,18 @@ def test_a_noiseless_packet_leaves_no_ghost():
     assert verdicts(hear(traffic, noiseless=True)) == all_sound(traffic)
 
 
+def test_an_uncoded_frame_with_a_few_errors_keeps_its_other_symbols():
+    rng, link = np.random.default_rng(5), Link(sf=7, shape="sine1")
+    traffic = [
+        replace(one, payload=b"", symbols=rng.integers(0, 128, 128).tolist(), start_s=0.003 + 0.16 * number)
+        for number, one in enumerate(scenes.bursts(1, link, count=80, snr_db=-9.9))
+    ]
+    packets = [one for one in hear(traffic, 250e3, sf=7, uncoded=128) if one.shape == "sine1"]
+    errors = [np.count_nonzero(np.not_equal(one.symbols, traffic[round(one.time_s / 0.16)].symbols)) for one in packets]
+    assert len(errors) > 70
+    assert max(errors) < 10
+
+
 def test_at_the_edge_of_hearing_no_wrong_payload_passes():
     traffic = scenes.bursts(1, Link(sf=7), count=200, length=6, snr_db=-12.0, seed=4)
     score = scenes.score(hear(traffic, 250e3), traffic, 250e3)

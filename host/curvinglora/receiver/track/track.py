@@ -236,7 +236,8 @@ class Track:
         """For a whole packet that failed: question its phase style, its LDRO, and that its gain keeps still."""
         self.exhaust()
         self._judge(final=True)
-        if self.sound or not self.decoder.knows_length:
+        # Without a code, nothing would tell whether another try had done better or worse.
+        if self.sound or not self.decoder.knows_length or self.modulation.settings.uncoded:
             return
         if self.decoder.try_without_ldro(self.waveform.coded):
             self.waveform.resize(self.waveform.sync_row, self.decoder.rows)
