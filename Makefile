@@ -8,10 +8,11 @@ PYTEST_FLAGS ?=
 demo: .venv/.core
 	$(BIN)/curvinglora demo
 
+# Verilator's builds call `python`, which Debian has only inside a virtual environment.
 quick: SELECTION := -m "not slow" --durations 5
 quick test: .venv/.all
 	$(BIN)/python -c "from curvinglora.receiver import warm_up; warm_up()"
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile $(SELECTION) $(PYTEST_FLAGS)
+	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile $(SELECTION) $(PYTEST_FLAGS)
 
 lint: .venv/.all
 	$(BIN)/ruff check .

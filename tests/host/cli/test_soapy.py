@@ -31,7 +31,7 @@ def test_an_rtl_sdr_receives_and_its_recording_is_centred_as_asked(soapy, tmp_pa
 @isolated
 def test_a_short_packet_does_not_wait_for_a_long_one_in_another_channel(soapy, capsys):
     soapy.play([uplink(bytes(200), -100e3), uplink(b"short", 100e3, 0.03)], 1e6, 0.5)
-    flags = ["--offset=-100k,100k", "--sf=7", "--duration=0.5", "--json"]
+    flags = ["--offset=-100k,100k", "--sf=7", "--duration=0.5", "--json", "--unordered"]
     _, out, said = run_command(capsys, "receive", "--device=soapy:pluto", *flags)
     assert [len(json.loads(line)["payload"]) // 2 for line in out.splitlines()] == [5, 200], said
 
