@@ -12,13 +12,11 @@ from curvinglora.arrays import Samples
 from curvinglora.receiver.cores.bank import Heard
 from curvinglora.receiver.cores.crew import Crew, Solo, shared_slots
 from curvinglora.receiver.cores.splice import Splice
-from curvinglora.receiver.cores.stretch import MOST_SEGMENTS, SAMPLE_WORK, Step, Stretch
+from curvinglora.receiver.cores.stretch import LIGHT_SEGMENTS, MOST_SEGMENTS, SAMPLE_WORK, Step, Stretch
 from curvinglora.receiver.settings import Settings
 
 # One process reads and filters for them all, and each adds a stretch of samples to the memory.
 _MOST_WORKERS = 16
-# A recording with little work in it gets workers after this many segments, about a minute.
-_LONG_SEGMENTS = 1024
 # Orders that a worker may have waiting, so that it is not idle while the next chunk is read.
 _MOST_OWED = 8
 
@@ -104,7 +102,9 @@ class Relay:
     @property
     def is_worth_workers(self) -> bool:
         stretch = self._runner.stretch
-        return self._count >= _LONG_SEGMENTS or (stretch is not None and stretch.work >= SAMPLE_WORK)
+        if stretch is None or self._chain[0].cut is None:
+            return False
+        return self._count >= LIGHT_SEGMENTS or stretch.work >= SAMPLE_WORK
 
     def start_workers(self) -> None:
         """The first carries on with the present stretch."""

@@ -26,6 +26,8 @@ _OVERLAP_LENGTHS = 3
 _LEAST_LENGTHS, _LEAST_PACKETS, _GROWTH = 7, 224, 0.5
 # But a worker's samples are kept for it, so a stretch lasts no more segments than this: 12 s at 125 kHz.
 MOST_SEGMENTS = 192
+# Light traffic is not cut before this segment, about a minute in: until then, that would cost more than it gains.
+LIGHT_SEGMENTS = 1024
 # A cut is given up if stopping takes more than this share of the stretch.
 _MOST_OVERLAP = 0.75
 # A new stretch has found the spurs after this many segments.
@@ -97,6 +99,8 @@ class Stretch:
             return
         for_packets = _LEAST_PACKETS * self._count / max(self._let_go + len(roster.unreported), 1)
         length = max(for_packets, _LEAST_LENGTHS * longest, _GROWTH * (self._first + self._count))
+        if for_packets > MOST_SEGMENTS and self._first + self._count < LIGHT_SEGMENTS:
+            return
         self._cut = max(self._planned_from + math.ceil(min(length, MOST_SEGMENTS)), self._count)
 
     def _spoilt_to(self, cut_sample: int) -> float:

@@ -38,6 +38,7 @@ def crowd():
 def cuts(monkeypatch):
     """Stretches are short. This lists the cuts at which one took over."""
     monkeypatch.setattr(stretch, "_SAMPLE_SEGMENTS", 4)
+    monkeypatch.setattr(stretch, "LIGHT_SEGMENTS", 0)
     for module in (stretch, relay):
         monkeypatch.setattr(module, "MOST_SEGMENTS", 12)
     made, take = [], splice.Splice.take
