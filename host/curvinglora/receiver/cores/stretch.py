@@ -70,7 +70,7 @@ class Stretch:
         self._let_go += len(outbox.let_go)
         if self._cut is None:
             self._plan()
-        elif self._count - self._cut > _MOST_OVERLAP * (self._cut - self._planned_from):
+        elif self._count - self._cut > _MOST_OVERLAP * min(self._cut - self._planned_from, MOST_SEGMENTS):
             self._start_planning()
         # A packet that is yet to be found may hide the pilots of one that began before it.
         settled = outbox.settled - outbox.reach

@@ -82,6 +82,13 @@ def test_a_cut_under_a_long_packet_is_given_up(cuts):
     assert in_chunks(relayed(3, (7, 10)), samples, 50_000) == alone
 
 
+def test_a_late_first_cut_is_given_up_before_the_kept_samples_run_out(monkeypatch):
+    monkeypatch.setattr(stretch, "LIGHT_SEGMENTS", 60)
+    sent = uplink(bytes(250), start_s=3.82, sf=10)
+    packets = in_chunks(relayed(1, 10), render([sent], RATE, duration_s=7), 50_000)
+    assert [packet.payload for packet in packets] == [sent.payload]
+
+
 def test_a_weak_packet_whose_delimiter_a_later_one_hides_keeps_its_place(cuts):
     sent = []
     for number in range(24):
